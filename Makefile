@@ -1,0 +1,38 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(CURDIR)/$(VENV)/bin
+
+.PHONY: demo demo-live test test-flink lint bench
+
+demo: $(VENV)/.run
+	$(BIN)/streamgauge demo --output out/demo --overwrite
+
+demo-live: $(VENV)/.dev
+	$(BIN)/python -m tests.cluster.demo
+
+test: lint
+	$(BIN)/pytest -q -n 2
+
+test-flink: $(VENV)/.dev
+	$(BIN)/pytest -q -m cluster tests/cluster
+
+# mypy does not follow pyproject's package-dir, so it sees the package as a folder of links.
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p .cache/mypy/streamgauge
+	cd .cache/mypy/streamgauge && ln -sfn ../../../sketches ../../../transforms ../../../pipelines .
+	cd .cache/mypy && $(BIN)/mypy --config-file ../../pyproject.toml -p streamgauge
+
+bench: $(VENV)/.dev
+	$(BIN)/python -m benchmarks
+
+$(VENV)/.run: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q -e .
+	touch $@
+
+$(VENV)/.dev: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q -e '.[dev]'
+	touch $@ $(VENV)/.run

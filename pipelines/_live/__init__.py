@@ -1,0 +1,1 @@
+"""Unbounded inputs and outputs: Kafka topics and watched folders."""
