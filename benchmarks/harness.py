@@ -1,0 +1,106 @@
+"""What every benchmark shares: real data, timing, and the tables that go into the docs.
+
+A benchmark is a module `bench_<name>.py` with a function `run() -> list[Table]`.
+"""
+
+import functools
+import gzip
+import os
+import re
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+ROOT = Path(__file__).resolve().parent.parent
+DATA = Path(os.environ.get("STREAMGAUGE_DATA", ROOT.parent / "shared" / "data"))
+SCRATCH = ROOT / ".cache" / "benchmarks"
+STREAMGAUGE = [sys.executable, "-m", "streamgauge.pipelines"]
+
+
+class MissingData(Exception):
+    """A benchmark's public data set is not in the data folder."""
+
+
+class Table(NamedTuple):
+    title: str
+    method: str  #: a sentence or two on how the figures were got
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+    def markdown(self) -> str:
+        lines = [self.header, ["---"] * len(self.header), *self.rows]
+        body = "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+        return f"## {self.title}\n\n{self.method}\n\n{body}\n"
+
+
+class Run(NamedTuple):
+    seconds: float
+    megabytes: float  #: the peak resident memory
+    output: str
+
+
+def data(name: str) -> Path:
+    if not (DATA / name).exists():
+        raise MissingData(f"{name} is not in {DATA}; set STREAMGAUGE_DATA")
+    return DATA / name
+
+
+@functools.cache
+def dictionary_words() -> pa.Array:
+    """The 5.4 million words of the GCIDE dictionary, in order."""
+    text = gzip.decompress(data("gcide.txt.gz").read_bytes()).lower()
+    return pa.array(re.findall(rb"[a-z]+", text), pa.binary()).cast(pa.string())
+
+
+def zipf(random: np.random.Generator, events: int, items: int, skew: float) -> np.ndarray:
+    """Item numbers from 0 on, drawn with chances that fall as rank ** -skew."""
+    chances = np.arange(1, items + 1) ** -float(skew)
+    stream = np.repeat(np.arange(items), random.multinomial(events, chances / chances.sum()))
+    random.shuffle(stream)
+    return stream
+
+
+def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """The shortest of several runs, after one that warms up."""
+    work()
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def run_process(command: Sequence[object], **environment: str) -> Run:
+    """Time a whole command, start-up included. Memory is read by a small parent of its own."""
+    parent = (
+        "import resource, subprocess, sys, time; start = time.perf_counter();"
+        "status = subprocess.call(sys.argv[1:]); took = time.perf_counter() - start;"
+        "print(took, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss); sys.exit(status)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", parent, *map(str, command)],
+        capture_output=True,
+        text=True,
+        env={**os.environ, **environment},
+        cwd=ROOT,
+    )
+    if done.returncode:
+        raise RuntimeError(f"{command} failed:\n{done.stderr[-2000:]}")
+    output, _, figures = done.stdout.rstrip().rpartition("\n")
+    seconds, kilobytes = map(float, figures.split())
+    return Run(seconds, kilobytes / 1024, output)
+
+
+def percent(share: float) -> str:
+    return "0" if share == 0 else "<0.01%" if share < 1e-4 else f"{100 * share:.2f}%"
+
+
+def p95(errors: Sequence[float] | np.ndarray) -> float:
+    return float(np.quantile(np.abs(errors), 0.95))

@@ -1,0 +1,1 @@
+"""k-median clustering of point streams with deletions."""

@@ -1,0 +1,1 @@
+"""Item frequencies: the universal sketch, and the profile that every statistic reads."""

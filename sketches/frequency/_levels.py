@@ -1,0 +1,142 @@
+"""A weighted sample of item counts, and how sums and norms over it get their intervals.
+
+Three things make an answer uncertain: which items were sampled, the noise in estimated counts,
+and items that may lie unseen under the thresholds. The last can only be bounded, not estimated.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from streamgauge.sketches._estimate import MARGIN, Estimate, exactly
+from streamgauge.sketches._items import Items
+from streamgauge.sketches._jit import Floats
+
+#: A symmetric norm of a vector that has each of `values` (falling) `multiplicities` times.
+Norm = Callable[[Floats, Floats], float]
+_REPLICATES = 64
+_NONE = np.zeros(0)
+
+
+class BlindSpots(NamedTuple):
+    """Separate risks, each that up to `copies[i]` items of size `sizes[i]` went unseen."""
+
+    sizes: Floats = _NONE
+    copies: Floats = _NONE
+
+
+@dataclasses.dataclass(slots=True)
+class Levels:
+    """The known items with non-zero counts. Each stands for `weights[i]` items like it.
+
+    A weight is 1 / the chance that an item of that count is known; 0 marks an item that can be
+    listed but is no part of the sample. `noise` is the standard deviation of each count.
+    """
+
+    items: Items
+    counts: Floats
+    weights: Floats
+    noise: Floats
+    exact: bool = False
+    signed: bool = False  #: counts may be negative
+    blind: BlindSpots = dataclasses.field(default_factory=BlindSpots)
+    #: What the sketch knows better than the sample does, if anything.
+    net: float | None = None
+    squares: Estimate | None = None
+    distinct: Estimate | None = None
+
+    @classmethod
+    def of_table(cls, items: Items, counts: Floats, signed: bool) -> Levels:
+        """Every item of the stream with its exact count."""
+        if not counts.all():
+            items, counts = items[counts != 0], counts[counts != 0]
+        return cls(items, counts, np.ones(len(counts)), np.zeros(len(counts)), True, signed)
+
+    def total(self, term: Callable[[Floats], Floats]) -> Estimate:
+        """The sum of `term(count)` over all items with a non-zero, signed count."""
+        if self.exact:
+            return exactly(term(self.counts).sum())
+        used = self.weights > 0
+        counts, weights, noise = self.counts[used], self.weights[used], self.noise[used]
+        terms = term(counts)
+        value = float((weights * terms).sum())
+        spread = _length(np.sqrt(weights * (weights - 1)) * terms)
+        noisy, drift = noise > 0, 0.0
+        if noisy.any():
+            step = np.minimum(noise[noisy], np.abs(counts[noisy]) / 2)
+            up, down = term(counts[noisy] + step), term(counts[noisy] - step)
+            slopes = (up - down) / (2 * step)
+            spread = math.hypot(spread, _length(weights[noisy] * slopes * noise[noisy]))
+            # Noise biases a curved term by half this, and lifts about as much over the thresholds.
+            drift = abs(float((weights[noisy] * (up + down - 2 * terms[noisy])).sum()))
+        sizes, copies = self.blind
+        if self.signed:
+            sizes, copies = np.concatenate([sizes, -sizes]), np.tile(copies, 2)
+        unseen = copies * term(sizes) if len(sizes) else _NONE
+        below = drift + math.hypot(MARGIN * spread, *unseen[unseen < 0])
+        above = drift + math.hypot(MARGIN * spread, *unseen[unseen > 0])
+        return Estimate(value, value - below, value + above)
+
+    def norm(self, norm: Norm) -> Estimate:
+        """Any symmetric norm, with an interval from resampling the levels (a fixed seed)."""
+        values, members, multiplicities, variances, noise = self._grouped()
+        value = _apply(norm, values, multiplicities)
+        if self.exact:
+            return exactly(value)
+        random = np.random.default_rng(0)
+        inferred = multiplicities - members
+        drawn = inferred > 0
+        shapes, scales = inferred[drawn] ** 2 / variances[drawn], variances[drawn] / inferred[drawn]
+        shifts = np.empty(_REPLICATES)
+        for replicate in range(_REPLICATES):
+            again = members.copy()
+            again[drawn] += random.gamma(shapes, scales)
+            shaken = np.abs(values + noise * random.standard_normal(len(values)))
+            shifts[replicate] = _apply(norm, shaken, again) - value
+        # Noise inflates a convex norm, so the replicates' drift is also the estimate's bias.
+        radius = MARGIN * _length(shifts) / math.sqrt(_REPLICATES)
+        unseen = [
+            _apply(norm, np.append(values, size), np.append(multiplicities, copies)) - value
+            for size, copies in zip(*self.blind, strict=True)
+        ]
+        return Estimate(value, max(value - radius, 0.0), value + math.hypot(radius, *unseen))
+
+    def _grouped(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        """Absolute counts with their members, multiplicity, its variance, and noise.
+
+        Noise-free items of one count become one level.
+        """
+        sizes, weights = np.abs(self.counts), self.weights
+        clean, noisy = (weights > 0) & (self.noise == 0), (weights > 0) & (self.noise > 0)
+        values, level = np.unique(sizes[clean], return_inverse=True)
+
+        def summed(column: Floats) -> Floats:
+            return np.append(np.bincount(level, column[clean], len(values)), column[noisy])
+
+        return (
+            np.append(values, sizes[noisy]),
+            summed(np.ones(len(sizes))),
+            summed(weights),
+            summed(weights * (weights - 1)),
+            np.append(np.zeros(len(values)), self.noise[noisy]),
+        )
+
+
+def _apply(norm: Norm, values: Floats, multiplicities: Floats) -> float:
+    if not len(values):
+        return 0.0
+    order = np.argsort(-values)
+    return float(norm(values[order], multiplicities[order]))
+
+
+def _length(vector: Floats) -> float:
+    """The Euclidean length, without overflow."""
+    largest = float(np.abs(vector).max(initial=0))
+    if largest in (0, math.inf):
+        return largest
+    return largest * math.sqrt(np.square(vector / largest).sum())

@@ -1,0 +1,189 @@
+"""Read a universal sketch as a profile: thresholds, inclusion chances and what may be unseen."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from streamgauge.sketches._estimate import MARGIN, Estimate, clamp
+from streamgauge.sketches._items import Items
+from streamgauge.sketches._jit import Flags, Floats, Hashes, Ints
+from streamgauge.sketches.frequency._layers import EVERYTHING, ROWS, Layers
+from streamgauge.sketches.frequency._levels import BlindSpots, Levels
+from streamgauge.sketches.frequency._peel import Peeled, median_rows, normal_tail
+from streamgauge.sketches.frequency._profile import Profile
+from streamgauge.sketches.frequency._summary import Summary
+from streamgauge.sketches.frequency._table import Entries
+
+if TYPE_CHECKING:
+    from streamgauge.sketches.frequency._universal import Totals
+
+#: Items in a layer that are expected to pass its threshold by noise alone.
+_FALSE_ALARMS = 0.02
+#: Counter noise comes from a few collisions, so its tails are longer than normal ones.
+_LONG_TAILS = 1.2
+
+
+class _Sight(NamedTuple):
+    """How well one layer sees."""
+
+    threshold: float  #: counts from here up are known
+    deviation: float  #: of an estimated count
+    radius: float  #: of its 95% interval
+    energy: float  #: the sum of the squared counts left in the counters
+    unexplained: Floats  #: falling sizes above the threshold that all rows still show
+
+
+def read(summary: Summary, totals: Totals, seed: int) -> Profile:
+    entries = summary.entries
+    if summary.cutoff == EVERYTHING:
+        levels = Levels.of_table(entries.items, entries.held, totals.signed)
+        return Profile(levels, functools.partial(_look_up_exactly, entries, seed), totals.events)
+    reading = _Reading(summary, totals, seed)
+    return Profile(reading.levels(), reading.look_up, totals.events)
+
+
+def _find(entries: Entries, hashes: Hashes) -> tuple[Ints, Flags]:
+    rows = np.minimum(np.searchsorted(entries.hashes, hashes), len(entries.hashes) - 1)
+    return rows, entries.hashes[rows] == hashes
+
+
+def _look_up_exactly(entries: Entries, seed: int, items: Items) -> Floats:
+    if not len(entries.hashes):
+        return np.zeros((len(items), 3))
+    rows, found = _find(entries, items.hashes(seed))
+    return np.repeat(np.where(found, entries.held[rows], 0.0)[:, None], 3, axis=1)
+
+
+def _sight(block: Floats, noise: float, crowd: float, dust: float) -> _Sight:
+    # A median of three passes t by chance when two counters do: 6q² for a one-sided tail q.
+    # Counters are rarely normal, so the tail is read off them, with the normal one as a floor.
+    tail = min(math.sqrt(_FALSE_ALARMS / (6 * crowd)), 0.01)
+    width = block.shape[1]
+    sizes = np.sort(np.abs(block), axis=1)[:, ::-1]
+    small_sample = 1 + 2 / math.sqrt(width)
+    observed = np.median(sizes[:, int(2 * tail * width)])
+    threshold = max(observed, normal_tail(tail) * noise * small_sample, dust)
+    errors = np.abs(median_rows(block))  # what the estimate of an absent item would be
+    deviation = math.sqrt(np.square(errors).mean()) * small_sample * _LONG_TAILS
+    radius = max(2 * deviation, np.partition(errors, int(0.96 * width))[int(0.96 * width)])
+    shown = sizes.min(axis=0)
+    return _Sight(threshold, deviation, radius, noise**2 * width, shown[shown > threshold])
+
+
+class _Reading:
+    def __init__(self, summary: Summary, totals: Totals, seed: int) -> None:
+        self._summary, self._totals, self._seed = summary, totals, seed
+        entries = summary.entries
+        self._fit: Peeled = summary.peeled()
+        # Rounding leaves dust in counters whose fractional weights have cancelled.
+        dust = totals.gross * 2.0**-50 if totals.wide and totals.signed else 0.0
+        self._sights = [
+            _sight(self._fit.residual.block(layer), self._fit.noise[layer], crowd, dust)
+            for layer, crowd in enumerate(summary.crowds())
+        ]
+        self._thresholds = np.array([sight.threshold for sight in self._sights])
+        self._outside = entries.held.copy()
+        self._outside[~entries.whole] = self._fit.outside
+
+    def look_up(self, items: Items) -> Floats:
+        hashes, entries = items.hashes(self._seed), self._summary.entries
+        rows, found = _find(entries, hashes)
+        certain = (hashes <= np.uint64(self._summary.cutoff)) | (found & entries.whole[rows])
+        rest = np.where(certain, 0.0, median_rows(self._fit.residual.read(hashes).T))
+        values = np.where(found, self._outside[rows], 0.0) + rest
+        radii = np.array([sight.radius for sight in self._sights])
+        layer, least = self._fit.residual.layer_of(hashes), np.where(found, entries.held[rows], 0)
+        radius = np.where(certain, 0.0, radii[layer])
+        # A candidate that rests on the counters alone may be the luckiest of its whole layer.
+        lucky = found & (np.abs(values - least) > np.maximum(radius, np.abs(least)))
+        radius = np.where(lucky, radius + self._thresholds[layer], radius)
+        ends = np.stack([values, values - radius, values + radius], axis=1)
+        if not self._totals.signed:  # what was counted by name did happen
+            ends = np.maximum(ends, least[:, None])
+            ends[:, 2] = np.maximum(ends[:, 2], least + radius / 2)
+        if not self._totals.fractional:
+            ends[:, 1], ends[:, 2] = np.floor(ends[:, 1]), np.ceil(ends[:, 2])
+        return ends
+
+    def levels(self) -> Levels:
+        summary, totals, entries = self._summary, self._totals, self._summary.entries
+        layer, sampled = summary.layers.layer_of(entries.hashes), summary.sampled()
+        counts = entries.held.copy()
+        counts[~entries.whole] = self._fit.counts
+        seen = sampled | (np.abs(counts) > self._thresholds[layer])
+        if not totals.signed:
+            seen &= counts > 0
+        weights = np.where(seen, 1 / self._chance(np.abs(counts)), 0.0)
+        deviations = np.array([sight.deviation for sight in self._sights])
+        noise = np.where(entries.whole, 0.0, deviations[layer])
+        known = np.flatnonzero((seen | entries.whole) & (counts != 0))
+        return Levels(
+            entries.items[known],
+            counts[known],
+            weights[known],
+            noise[known],
+            signed=totals.signed,
+            blind=self._blind_spots(),
+            net=totals.net,
+            squares=self._squares(seen & ~entries.whole),
+            distinct=None if totals.signed else self._distinct(entries.held[sampled]),
+        )
+
+    def _chance(self, sizes: Floats) -> Floats:
+        """The share of the hashes at which an item of each size would be known."""
+        order = self._thresholds.argsort()
+        masses = self._summary.layers.masses(self._summary.cutoff)[order]
+        chances = np.minimum(self._summary.sample_rate + np.append(0, masses.cumsum()), 1.0)
+        chances[-1] = 1.0
+        return chances[np.searchsorted(self._thresholds[order], sizes)]
+
+    def _blind_spots(self) -> BlindSpots:
+        """As many items of each size as would all be missed one time in twenty.
+
+        They must also fit in the energy that is left in the layers that cannot see them.
+        """
+        energies = np.array([sight.energy for sight in self._sights])
+        sizes = np.append(self._thresholds, self._thresholds.max() / 4.0 ** np.arange(1, 6))
+        if not self._totals.fractional:
+            sizes = np.append(np.floor(sizes), 1.0)
+        sizes = np.unique(sizes[(sizes > 0) & (sizes <= self._thresholds.max())])
+        room = (energies * (sizes[:, None] <= self._thresholds)).sum(axis=1) / sizes**2
+        copies = np.minimum(math.log(0.05) / np.log1p(-self._chance(sizes)), np.ceil(room))
+        missed = -np.sort(-np.concatenate([sight.unexplained for sight in self._sights]))
+        ranks = np.unique(np.geomspace(1, len(missed), 6).round()) if len(missed) else missed
+        # The i largest together are at most as large as i copies of the largest of each group.
+        tops = missed[np.append(0, ranks[:-1]).astype(int)] if len(missed) else missed
+        return BlindSpots(np.append(sizes, tops), np.append(copies, ranks))
+
+    def _squares(self, detected: Flags) -> Estimate:
+        """F2 = |outside|² + 2 outside · inside + |inside|², the last from the counters' squares."""
+        entries, residual = self._summary.entries, self._fit.residual
+        # Undetected candidates were picked for their noise: they go back, or it would count.
+        returned = ~entries.whole & ~detected
+        layers = Layers(residual.counters.copy(), residual.edges)
+        layers.add(entries.hashes[returned], self._outside[returned])
+        outside, hashes = self._outside[detected], entries.hashes[detected]
+        certain = np.square(entries.held[entries.whole]).sum()
+        value = certain + (outside * (outside + 2 * layers.read(hashes).mean(axis=1))).sum()
+        beside = np.bincount(layers.layer_of(hashes), outside**2, layers.depth)
+        deviations = []
+        for layer in range(layers.depth):
+            block = layers.block(layer)
+            energy, cells = np.square(block).sum() / ROWS, block.size
+            value += energy
+            spread = math.sqrt(energy) * math.sqrt((2 * energy + 4 * beside[layer]) / cells)
+            deviations.append(spread * _LONG_TAILS * (1 + 4 / math.sqrt(cells)))
+        radius = MARGIN * math.hypot(*deviations)
+        return clamp(Estimate(value, value - radius, value + radius), certain)
+
+    def _distinct(self, sample: Floats) -> Estimate:
+        """From the sample alone, which does not depend on the order of the events."""
+        rate, number = self._summary.sample_rate, np.count_nonzero(sample)
+        value = number / rate
+        centre = (number + MARGIN**2 * (1 - rate) / 2) / rate
+        radius = MARGIN * math.sqrt((1 - rate) * (number + MARGIN**2 * (1 - rate) / 4)) / rate
+        return Estimate(value, min(centre - radius, value), centre + radius)

@@ -1,0 +1,1 @@
+"""Partition of a network from its transitions."""

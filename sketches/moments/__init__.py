@@ -1,0 +1,1 @@
+"""Large moments with oracles, cascaded norms and rectangle moments."""

@@ -1,0 +1,1 @@
+"""Robust regression from a sample of the rows."""

@@ -1,0 +1,1 @@
+"""Norms of subsets of the items."""

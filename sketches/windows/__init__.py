@@ -1,0 +1,1 @@
+"""Sliding windows and time decay over any mergeable sketch."""

@@ -1,0 +1,31 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the test processes already fill the cores
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from benchmarks.harness import MissingData, data
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def real():
+    """`real(name)` is the path of a public data set; the test is skipped where it is absent."""
+
+    def find(name):
+        try:
+            return data(name)
+        except MissingData as error:
+            pytest.skip(str(error))
+
+    return find
