@@ -1,1 +1,6 @@
-"""Norms of subsets of the items."""
+"""Statistics of a subset of the items, chosen at query time or declared at ingest."""
+
+from streamgauge.sketches.subsets._restrict import subset
+from streamgauge.sketches.subsets._spec import Subset
+
+__all__ = ["Subset", "subset"]
