@@ -15,7 +15,8 @@ import numpy as np
 
 from streamgauge.sketches._estimate import MARGIN, Estimate, exactly
 from streamgauge.sketches._items import Items
-from streamgauge.sketches._jit import Floats
+from streamgauge.sketches._jit import Floats, Hashes
+from streamgauge.sketches.frequency._layers import EVERYTHING
 
 #: A symmetric norm of a vector that has each of `values` (falling) `multiplicities` times.
 Norm = Callable[[Floats, Floats], float]
@@ -28,6 +29,19 @@ class BlindSpots(NamedTuple):
 
     sizes: Floats = _NONE
     copies: Floats = _NONE
+
+
+class Sample(NamedTuple):
+    """Items among which is every item present whose hash under `seed` is at most `cutoff`."""
+
+    items: Items
+    cutoff: int
+    seed: int
+
+    def hashes(self, cutoff: int, seed: int) -> Hashes:
+        """The distinct hashes up to a cutoff that is no higher than this one."""
+        hashes = self.items.hashes(seed)
+        return np.unique(hashes[hashes <= np.uint64(cutoff)])
 
 
 @dataclasses.dataclass(slots=True)
@@ -49,6 +63,9 @@ class Levels:
     net: float | None = None
     squares: Estimate | None = None
     distinct: Estimate | None = None
+    #: Every item whose hash under `seed` is at most `cutoff` is known.
+    cutoff: int = EVERYTHING
+    seed: int = 0
 
     @classmethod
     def of_table(cls, items: Items, counts: Floats, signed: bool) -> Levels:

@@ -12,7 +12,7 @@ from streamgauge.sketches._estimate import Estimate, HeavyHitter, exactly
 from streamgauge.sketches._items import Items
 from streamgauge.sketches._jit import Floats, Ints
 from streamgauge.sketches.frequency import _statistics
-from streamgauge.sketches.frequency._levels import Levels, Norm
+from streamgauge.sketches.frequency._levels import Levels, Norm, Sample
 from streamgauge.sketches.frequency._statistics import Statistic
 
 #: The counts of any items, as an array of shape (n, 3): value, low, high.
@@ -135,6 +135,11 @@ class Profile:
     def _estimate(self, statistic: Statistic) -> Estimate:
         """Every statistic passes through here, so a window model can widen them all at once."""
         return statistic(self._levels)
+
+    def _samples(self) -> tuple[Sample, Sample]:
+        """Of the items that are surely present, and of those that may be."""
+        sample = Sample(self._levels.items, self._levels.cutoff, self._levels.seed)
+        return sample, sample
 
     def _listed(self, rows: Ints, most: int) -> list[HeavyHitter]:
         items = self._levels.items[rows]

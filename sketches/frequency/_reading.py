@@ -131,6 +131,8 @@ class _Reading:
             net=totals.net,
             squares=self._squares(seen & ~entries.whole),
             distinct=None if totals.signed else self._distinct(entries.held[sampled]),
+            cutoff=summary.cutoff,
+            seed=self._seed,
         )
 
     def _chance(self, sizes: Floats) -> Floats:
