@@ -1,0 +1,178 @@
+"""Read weighted samples of cells, one for each tier of rows, as norms of rows.
+
+A cell of count x has the mass |x|^p, and a row the sum S of its cells' masses. The k-th power of
+the cascaded norm is Σ S^r with r = k / p, or Σ over cells of mass · S^(r − 1). For each sampled
+cell, S is estimated from the row's other cells, so that being sampled does not inflate it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamgauge.sketches._estimate import (
+    MARGIN,
+    Estimate,
+    HeavyHitter,
+    UndefinedStatistic,
+)
+from streamgauge.sketches._items import Items
+from streamgauge.sketches._jit import Floats
+from streamgauge.sketches.frequency._levels import Levels
+from streamgauge.sketches.moments._cells import rows_of
+
+#: A tier starts to see a row at the first of these many sampled cells, and sees it fully at the
+#: second. Smaller rows are left to the deeper tiers, which have fewer rows and sample more of each.
+_DIM, _CLEAR = 2.0, 10.0
+
+
+class _Masses(NamedTuple):
+    """The cells and rows for one p, in units of the largest count."""
+
+    own: Floats  #: each cell's mass
+    doubt: Floats  #: the variance that each cell adds to its row
+    sums: Floats  #: each row's estimated mass
+    grains: Floats  #: for each tier, the variance of a row's estimate for each unit of its mass
+
+
+class Rows:
+    def __init__(self, tiers: Sequence[Levels], shares: Floats) -> None:
+        """`shares[t]` is the chance that a row falls to tier t."""
+        self.exact = all(tier.exact for tier in tiers)
+        self._tiers, self._shares = tiers, shares
+        weights = np.concatenate([tier.weights for tier in tiers])
+        used = weights > 0
+        sizes = np.abs(np.concatenate([tier.counts for tier in tiers]))[used]
+        self._weights = weights[used]
+        self._blur = np.concatenate([tier.noise for tier in tiers])[used] / sizes
+        self._tier = np.repeat(np.arange(len(tiers)), [len(tier.counts) for tier in tiers])[used]
+        # A power of two, so that whole counts stay exact.
+        self._unit = 2.0 ** math.frexp(sizes.max(initial=0))[1]
+        self._sizes = sizes / self._unit
+        names = rows_of(Items.concat([tier.items for tier in tiers])[used])
+        _, firsts, self._row = np.unique(names.hashes(0), return_index=True, return_inverse=True)
+        self._names, self._row_tier = names[firsts], self._tier[firsts]
+
+    def norm(self, k: float, p: float) -> Estimate:
+        masses, power = self._masses(p), k / (p or 1)
+        largest = masses.sums.max(initial=0) or 1.0
+        with np.errstate(over="ignore"):
+            if self.exact:
+                largest = 2.0 ** math.frexp(largest)[1] if power <= 16 else largest
+                ends = np.full(3, ((masses.sums / largest) ** power).sum())
+            else:
+                ends = np.array(self._power_sum(masses, p, power, largest))
+            ends = ends ** (1 / k) * self._as_norm(np.float64(largest), p)
+        if not np.isfinite(ends).all():
+            raise UndefinedStatistic(f"the ({k:g}, {p:g}) norm overflows a float")
+        return Estimate(*ends.tolist())
+
+    def top(self, n: int, p: float) -> list[HeavyHitter]:
+        masses = self._masses(p)
+        variances = self._by_row(masses.doubt)
+        # Among many rows of one or two sampled cells, the largest estimates are merely lucky.
+        luck = math.sqrt(2 * math.log(len(variances) + 1))
+        certain = self._by_row(masses.own * np.maximum(1 - MARGIN * self._blur, 0) ** p)
+        assured = np.maximum(masses.sums - np.sqrt(variances), certain)
+        rows = np.arange(len(assured))
+        if n < len(rows):
+            rows = np.flatnonzero(assured >= np.partition(assured, -n)[-n]) if n else rows[:0]
+        sums, variances, grains = masses.sums[rows], variances[rows], masses.grains
+        grain = np.maximum(grains[self._row_tier[rows]], variances / np.maximum(sums, 1e-300))
+        # Score intervals: the truth S is within z·sqrt(grain·S) of the estimate.
+        lows = _score_end(sums, variances / np.maximum(sums, 1e-300), -max(luck, MARGIN))
+        highs = np.minimum(
+            _score_end(sums, grain, MARGIN),
+            sums + MARGIN * np.sqrt(variances + grain * (sums - certain[rows])) + MARGIN**2 * grain,
+        )
+        ends = np.stack([sums, np.minimum(np.maximum(lows, certain[rows]), sums), highs], axis=1)
+        with np.errstate(over="ignore"):
+            ends = self._as_norm(ends, p)
+        if not np.isfinite(ends).all():
+            raise UndefinedStatistic(f"a row's L{p:g} norm overflows a float")
+        ranked = sorted(
+            zip(-assured[rows], map(self._names.label, rows), ends.tolist(), strict=True)
+        )
+        hitters = [HeavyHitter(name, Estimate(*count)) for _, name, count in ranked[:n]]
+        return sorted(hitters, key=lambda hitter: (-hitter.count.value, hitter.item))
+
+    def _as_norm(self, masses: Floats, p: float) -> Floats:
+        return masses ** (1 / p) * self._unit if p else masses
+
+    def _by_row(self, column: Floats) -> Floats:
+        return np.bincount(self._row, column, len(self._names))
+
+    def _masses(self, p: float) -> _Masses:
+        own, weights = self._sizes**p, self._weights
+        doubt = own**2 * (weights * (weights - 1) + (weights * p * self._blur) ** 2)
+        grains = np.zeros(len(self._tiers))
+        for index, tier in enumerate(self._tiers):
+            if not tier.exact:
+                # Over the inferred mass, lest a few huge cells hide how coarse the sample is.
+                here = self._tier == index
+                inferred = (own * (weights - 1))[here].sum()
+                sampling = (own**2 * weights * (weights - 1))[here].sum()
+                unseen = tier.blind.copies * (tier.blind.sizes / self._unit) ** p
+                grains[index] = sampling / inferred if inferred else unseen.max(initial=0)
+        return _Masses(own, doubt, self._by_row(own * weights), grains)
+
+    def _sight(self, sums: Floats, grains: Floats) -> Floats:
+        """How well each tier sees rows of these masses, from 0 to 1; shape (tiers, n)."""
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            samples = np.where(grains[:, None] > 0, sums / grains[:, None], np.inf)
+        sight = np.clip((samples - _DIM) / (_CLEAR - _DIM), 0, 1)
+        sight[-1] = 1.0
+        return sight
+
+    def _power_sum(self, masses: _Masses, p: float, power: float, unit: float) -> Estimate:
+        """Σ (S / unit)^power."""
+        own, sums, grains = masses.own / unit, masses.sums / unit, masses.grains / unit
+        weights, row = self._weights, self._row
+        doubt = masses.doubt / unit**2
+        others = np.maximum(sums[row] - own * weights, 0)
+        seen = np.maximum(others + own, 1e-300)
+        spread = np.clip((self._by_row(doubt)[row] - doubt) / seen / seen, 0, 1)
+        # A second-order correction for the noise in S, which is exact for powers 1, 2 and 3.
+        bend = (power - 1) * (power - 2) / 2
+        terms = weights * own * seen ** (power - 1)
+        terms *= (1 - spread) ** bend if power > 2 else 1 / (1 + bend * spread)
+        sight = self._sight(seen, grains)
+        chance = self._shares @ sight
+        stands_for = sight[self._tier, np.arange(len(row))] / chance
+        if power == 1:
+            stands_for, chance = np.ones(len(row)), np.ones(len(row))
+        terms *= stands_for
+        value = float(terms.sum())
+        leverage = 1 + (power - 1) * np.where(others > 0, 1.0, 0.0) if power > 1 else 1.0
+        blur = (p * max(power, 1) * self._blur) ** 2
+        variance = (terms**2 * (leverage**2 * (1 - 1 / weights) + blur)).sum()
+        variance += np.square(self._by_row(terms * np.sqrt(np.maximum(1 - chance, 0)))).sum()
+        radius = MARGIN * math.sqrt(variance)
+        unseen = self._unseen(sums, grains, p, power, unit)
+        known = float((self._by_row(own * (self._blur == 0)) ** power).sum())
+        value = max(value, known)
+        return Estimate(value, max(value - radius, known), value + math.hypot(radius, *unseen))
+
+    def _unseen(
+        self, sums: Floats, grains: Floats, p: float, power: float, unit: float
+    ) -> list[float]:
+        """What rows and cells that would all be missed one time in twenty could add."""
+        risks = []
+        for grain in grains[grains > 0] if power != 1 else []:
+            for size in (_DIM * grain, _CLEAR / 2 * grain):
+                chance = float(self._shares @ self._sight(np.array([size]), grains)[:, 0])
+                # Rows of that size leave some trace even in the tiers that do not count them.
+                traces = np.count_nonzero((sums >= 0.75 * size) & (sums < 2 * size))
+                risks.append(min(3 * (1 - chance) / chance, 2 * traces + 1) * size**power)
+        for tier in self._tiers:
+            cells = (tier.blind.sizes / self._unit) ** p / unit
+            risks.append(float((tier.blind.copies * cells**power).max(initial=0)))
+        return risks
+
+
+def _score_end(sums: Floats, grain: Floats, deviations: float) -> Floats:
+    half = deviations * np.sqrt(grain) / 2
+    return np.where(grain > 0, np.square(half + np.sqrt(half**2 + sums)), sums)
