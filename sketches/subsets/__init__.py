@@ -1,6 +1,8 @@
 """Statistics of a subset of the items, chosen at query time or declared at ingest."""
 
+from streamgauge.sketches.frequency._recount import RecountSketch
+from streamgauge.sketches.subsets._declared import SubsetSketch
 from streamgauge.sketches.subsets._restrict import subset
 from streamgauge.sketches.subsets._spec import Subset
 
-__all__ = ["Subset", "subset"]
+__all__ = ["RecountSketch", "Subset", "SubsetSketch", "subset"]

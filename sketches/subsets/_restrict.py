@@ -7,17 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from streamgauge.sketches._estimate import Estimate, clamp
+from streamgauge.sketches._estimate import MARGIN, Estimate, clamp
 from streamgauge.sketches._items import Items
-from streamgauge.sketches._jit import Floats, Ints
+from streamgauge.sketches._jit import Floats
 from streamgauge.sketches.frequency import _statistics
-from streamgauge.sketches.frequency._levels import Levels
+from streamgauge.sketches.frequency._levels import BlindSpots, Levels
 from streamgauge.sketches.frequency._profile import Profile
 from streamgauge.sketches.frequency._statistics import Statistic
-from streamgauge.sketches.subsets._spec import Subset
+from streamgauge.sketches.subsets._spec import Listed, Subset
 
 #: A sample of fewer items says little about the shape of the counts that it stands for.
 _FEW = 30
+_SHORT = 32
+_POWERS = {"distinct": "moment:0", "l1": "moment:1", "l2": "lp:2"}
 
 
 def subset(profile: Profile, spec: Any) -> Profile:
@@ -40,10 +42,51 @@ def subset(profile: Profile, spec: Any) -> Profile:
     chosen = spec if isinstance(spec, Subset) else Subset(spec)
     if hasattr(profile, "_subset"):
         return profile._subset(chosen)
-    return Restricted(profile, chosen)
+    return restrict(profile, chosen)
 
 
-class Restricted(Profile):
+def restrict(whole: Profile, chosen: Subset) -> Profile:
+    terms = chosen._terms
+    if not whole.exact and len(terms) == 1 and isinstance(terms[0], Listed):
+        members = terms[0].members
+        if len(members) <= _SHORT:
+            return _by_name(whole, members)
+    return Restricted(whole, chosen)
+
+
+class Part(Profile):
+    """The profile of a subset. Statistics that grow with the subset pass through `_growing`."""
+
+    def stat(self, name: str) -> Estimate:
+        if isinstance(name, str):
+            statistic = _statistics.named(name)
+            head, _, argument = _POWERS.get(name, name).partition(":")
+            if head in ("lp", "moment"):
+                return (self.lp if head == "lp" else self.moment)(float(argument))
+            if head in ("top", "ksupport"):
+                return self._growing(statistic)
+        return super().stat(name)
+
+    def lp(self, p: float) -> Estimate:
+        return self._growing(_statistics.lp(p))
+
+    def moment(self, p: float) -> Estimate:
+        return self._growing(_statistics.moment(p))
+
+    def top_k_norm(self, k: int) -> Estimate:
+        return self._growing(_statistics.top_k(k))
+
+    def k_support_norm(self, k: int) -> Estimate:
+        return self._growing(_statistics.k_support(k))
+
+    def _growing(self, statistic: Statistic) -> Estimate:
+        return self._estimate(_at_least_known(statistic))
+
+    def _estimate(self, statistic: Statistic) -> Estimate:
+        return _estimate(statistic, self._levels)
+
+
+class Restricted(Part):
     """Asks the whole profile, so that whatever its window model adds to an interval stays."""
 
     def __init__(self, whole: Profile, chosen: Subset) -> None:
@@ -56,30 +99,69 @@ class Restricted(Profile):
         return self._whole.exact
 
     def _part(self, levels: Levels) -> Levels:
+        """What may lie unseen in the stream may all lie in the subset: the blind spots stay."""
         if id(levels) not in self._parts:  # holding `levels` keeps its id its own
             rows = np.flatnonzero(self._chosen._holds(levels.items))
-            self._parts[id(levels)] = levels, _restricted(levels, rows)
+            columns = (levels.counts[rows], levels.weights[rows], levels.noise[rows])
+            part = Levels(levels.items[rows], *columns, levels.exact, levels.signed, levels.blind)
+            self._parts[id(levels)] = levels, part
         return self._parts[id(levels)][1]
 
     def _look_up(self, items: Items) -> Floats:
         return np.where(self._chosen._holds(items)[:, None], self._whole._lookup(items), 0.0)
 
+    def _growing(self, statistic: Statistic) -> Estimate:
+        result = super()._growing(statistic)
+        return result if self.exact else clamp(result, 0, self._whole._estimate(statistic).high)
+
     def _estimate(self, statistic: Statistic) -> Estimate:
-        return self._whole._estimate(lambda levels: estimate(statistic, self._part(levels)))
+        return self._whole._estimate(lambda levels: _estimate(statistic, self._part(levels)))
 
 
-def estimate(statistic: Statistic, levels: Levels) -> Estimate:
+def _by_name(whole: Profile, members: Items) -> Profile:
+    """A short list, whose items are looked up one by one: a sample would hold none of them."""
+    values, lows, highs = whole._lookup(members).T
+    known = (lows > 0) | (highs < 0)
+    doubtful = ~known & (lows < highs)
+    largest = np.maximum(highs, -lows)[doubtful].max(initial=0)
+    sizes = np.unique(np.ceil(largest / 4.0 ** np.arange(6))) if largest else np.zeros(0)
+    levels = Levels(
+        members[known],
+        values[known],
+        np.ones(known.sum()),
+        np.maximum(highs - values, values - lows)[known] / 2,
+        bool((lows == highs).all()),
+        whole._levels.signed,
+        BlindSpots(sizes, np.full(len(sizes), float(doubtful.sum()))),
+    )
+    holds = Listed(members).holds
+    return Part(levels, lambda items: whole._lookup(items) * holds(items)[:, None], whole.events)
+
+
+def _known(levels: Levels) -> Levels:
+    """The levels if no item stood for any other."""
+    ones = np.ones(len(levels.counts))
+    return Levels(levels.items, levels.counts, ones, levels.noise, signed=levels.signed)
+
+
+def _at_least_known(statistic: Statistic) -> Statistic:
+    def bounded(levels: Levels) -> Estimate:
+        result = statistic(levels)
+        return result if levels.exact else clamp(result, statistic(_known(levels)).low)
+
+    return bounded
+
+
+def _estimate(statistic: Statistic, levels: Levels) -> Estimate:
     """A statistic of levels that may rest on a handful of sampled items."""
-    result = statistic(levels)
-    if statistic is _statistics.entropy and not levels.exact:
+    value, low, high = result = statistic(levels)
+    if levels.exact:
+        return result
+    sampled = (levels.weights > 1).sum()
+    if statistic is _statistics.entropy:
         most = math.log2(max(_statistics.distinct(levels).high, 1))
-        if (levels.weights > 1).sum() < _FEW:
-            result = Estimate(result.value, 0.0, most)
-        return clamp(result, 0, most)
+        return clamp(Estimate(value, 0.0, most) if sampled < _FEW else result, 0, most)
+    if 0 < sampled <= MARGIN**2:  # they may well be all that there is
+        alone = statistic(_known(levels))
+        return Estimate(value, min(low, alone.low), max(high, alone.high))
     return result
-
-
-def _restricted(levels: Levels, rows: Ints) -> Levels:
-    """What may lie unseen in the stream may all lie in the subset, so the blind spots stay."""
-    columns = (levels.counts[rows], levels.weights[rows], levels.noise[rows])
-    return Levels(levels.items[rows], *columns, levels.exact, levels.signed, levels.blind)

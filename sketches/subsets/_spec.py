@@ -7,7 +7,7 @@ import hashlib
 import ipaddress
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -91,7 +91,7 @@ class Range(Term):
 
 
 class Listed(Term):
-    def __init__(self, members: Iterable[Any]) -> None:
+    def __init__(self, members: Any) -> None:
         texts = Items.of(members).to_arrow().drop_null().unique().sort()
         self.members = Items.of(texts)
         self._hashes = np.sort(self.members.hashes(0))
