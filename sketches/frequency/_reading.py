@@ -184,8 +184,12 @@ class _Reading:
 
     def _distinct(self, sample: Floats) -> Estimate:
         """From the sample alone, which does not depend on the order of the events."""
-        rate, number = self._summary.sample_rate, np.count_nonzero(sample)
-        value = number / rate
-        centre = (number + MARGIN**2 * (1 - rate) / 2) / rate
-        radius = MARGIN * math.sqrt((1 - rate) * (number + MARGIN**2 * (1 - rate) / 4)) / rate
-        return Estimate(value, min(centre - radius, value), centre + radius)
+        return distinct_from_sample(int(np.count_nonzero(sample)), self._summary.sample_rate)
+
+
+def distinct_from_sample(number: int, rate: float) -> Estimate:
+    """The number of items, of which `number` fell into a sample that takes `rate` of them."""
+    value = number / rate
+    centre = (number + MARGIN**2 * (1 - rate) / 2) / rate
+    radius = MARGIN * math.sqrt((1 - rate) * (number + MARGIN**2 * (1 - rate) / 4)) / rate
+    return Estimate(value, min(centre - radius, value), centre + radius)

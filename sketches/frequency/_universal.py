@@ -248,6 +248,17 @@ class UniversalSketch(Sketch):
         self._layers = Layers(self._layers.counters * factor, self._layers.edges)
         self._bar_age = np.inf
 
+    def _amend(self, items: Items, changes: Floats, events: int, signed: bool) -> None:
+        """Correct the weights of events that did occur, as at a window's edge.
+
+        Taking back such weight leaves no count negative, so the sketch is not marked as signed
+        unless the events themselves were. `events` is the change in their number.
+        """
+        before = self._totals
+        self.update_many(items, changes)
+        events = max(before.events + events, 0)
+        self._totals = self._totals._replace(events=events, signed=before.signed or signed)
+
     def _inputs(self) -> Mapping[str, Input]:
         return {"items": Input.TEXT, "weights": Input.NUMBER}
 
