@@ -11,7 +11,6 @@ import numpy as np
 
 from streamgauge.sketches import _checks, _codec
 from streamgauge.sketches._contract import Input, Sketch, from_bytes
-from streamgauge.sketches._estimate import MARGIN
 from streamgauge.sketches._items import Items
 from streamgauge.sketches._jit import Floats, frozen
 from streamgauge.sketches.frequency._layers import EVERYTHING, NO_LAYERS
@@ -27,6 +26,8 @@ IMPOSSIBLE = (
     "no small sketch can keep a declared family's relative error with {}; leave the family out "
     "and choose the subset at query time, where the error is a share of the whole stream's norm"
 )
+#: Standard deviations in epsilon. It sets the sample's size, so it is part of the stored format.
+_MARGIN = 2.5
 _MOST_MASS = 1e300
 #: Rows that may wait to be thinned, beyond as many as are kept.
 _SLACK = 1 << 14
@@ -112,7 +113,7 @@ class SubsetSketch(Sketch):
         if entrywise is not None:
             self._entrywise = _checks.positive("entrywise", entrywise, 16)
         self._powers = (1.0,) if self._entrywise is None else (1.0, self._entrywise)
-        self._margin = _margin_for_all(self._family.log_members) if for_all else MARGIN
+        self._margin = _margin_for_all(self._family.log_members) if for_all else _MARGIN
         # An error of epsilon in Lp is one of about p × epsilon in the sum of the powers.
         self._size = math.ceil((self._margin / self._epsilon / min(self._powers)) ** 2)
         self._universal = UniversalSketch(max_bytes, seed)
@@ -293,7 +294,7 @@ def _margin_for_all(log_members: float) -> float:
     log_chance = math.log(0.05 / 4) - log_members
     if log_chance < -700:
         return math.sqrt(-2 * log_chance)
-    return round(max(MARGIN, -NormalDist().inv_cdf(math.exp(log_chance))), 2)
+    return round(max(_MARGIN, -NormalDist().inv_cdf(math.exp(log_chance))), 2)
 
 
 def _gathered(items: Items, weights: Floats | None, seed: int) -> Entries:

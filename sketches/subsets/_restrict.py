@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from typing import Any
 
@@ -46,11 +47,9 @@ def subset(profile: Profile, spec: Any) -> Profile:
 
 
 def restrict(whole: Profile, chosen: Subset) -> Profile:
-    terms = chosen._terms
-    if not whole.exact and len(terms) == 1 and isinstance(terms[0], Listed):
-        members = terms[0].members
-        if len(members) <= _SHORT:
-            return _by_name(whole, members)
+    only = chosen._terms[0] if len(chosen._terms) == 1 else None
+    if not whole.exact and isinstance(only, Listed) and len(only.members) <= _SHORT:
+        return _ByName(whole, only)
     return Restricted(whole, chosen)
 
 
@@ -118,24 +117,38 @@ class Restricted(Part):
         return self._whole._estimate(lambda levels: _estimate(statistic, self._part(levels)))
 
 
-def _by_name(whole: Profile, members: Items) -> Profile:
+class _ByName(Part):
     """A short list, whose items are looked up one by one: a sample would hold none of them."""
-    values, lows, highs = whole._lookup(members).T
-    known = (lows > 0) | (highs < 0)
-    doubtful = ~known & (lows < highs)
-    largest = np.maximum(highs, -lows)[doubtful].max(initial=0)
-    sizes = np.unique(np.ceil(largest / 4.0 ** np.arange(6))) if largest else np.zeros(0)
-    levels = Levels(
-        members[known],
-        values[known],
-        np.ones(known.sum()),
-        np.maximum(highs - values, values - lows)[known] / 2,
-        bool((lows == highs).all()),
-        whole._levels.signed,
-        BlindSpots(sizes, np.full(len(sizes), float(doubtful.sum()))),
-    )
-    holds = Listed(members).holds
-    return Part(levels, lambda items: whole._lookup(items) * holds(items)[:, None], whole.events)
+
+    def __init__(self, whole: Profile, listed: Listed) -> None:
+        members = listed.members
+        values, lows, highs = whole._lookup(members).T
+        # Among many absent items, some interval is bound to leave out zero by chance.
+        seen = (lows == highs) | np.isin(members.hashes(0), whole._levels.items.hashes(0))
+        known = seen & ((lows > 0) | (highs < 0))
+        doubtful = ~known & (lows < highs)
+        largest = np.maximum(highs, -lows)[doubtful].max(initial=0)
+        sizes = np.unique(np.ceil(largest / 4.0 ** np.arange(6))) if largest else np.zeros(0)
+        levels = Levels(
+            members[known],
+            values[known],
+            np.ones(known.sum()),
+            np.maximum(highs - values, values - lows)[known] / 2,
+            bool((lows == highs).all()),
+            whole._levels.signed,
+            BlindSpots(sizes, np.full(len(sizes), float(doubtful.sum()))),
+        )
+        self._whole, self._listed_items = whole, listed
+        super().__init__(levels, self._look_up, whole.events)
+
+    def _look_up(self, items: Items) -> Floats:
+        return np.where(self._listed_items.holds(items)[:, None], self._whole._lookup(items), 0.0)
+
+    def _growing(self, statistic: Statistic) -> Estimate:
+        """At worst every doubtful item is as large as it can be."""
+        sizes, copies = self._levels.blind
+        worst = BlindSpots(sizes[-1:], copies[-1:])
+        return _at_least_known(statistic)(dataclasses.replace(self._levels, blind=worst))
 
 
 def _known(levels: Levels) -> Levels:

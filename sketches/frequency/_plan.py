@@ -1,0 +1,152 @@
+"""The budget that an error needs, and the error that a budget buys."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from streamgauge.sketches import _checks
+from streamgauge.sketches._losses import LOSSES
+from streamgauge.sketches.frequency import _norms, _statistics
+from streamgauge.sketches.frequency._plan_theory import growth_of, modulus_of
+from streamgauge.sketches.frequency._summary import budget_of
+from streamgauge.sketches.frequency._universal import DEFAULT_BYTES, LEAST_BYTES, MOST_BYTES
+
+
+class Plan(NamedTuple):
+    """A size for a `UniversalSketch`, and what to expect of it."""
+
+    max_bytes: int
+    error: float  #: relative, 19 times in 20; 0 where the answer is exact, 1 where it is useless
+    modulus: float  #: 1 for the easiest statistics; the size must grow with its square
+    warnings: tuple[str, ...]
+
+
+class _Cost(NamedTuple):
+    """The error times the square root of the bytes. `benchmarks/bench_subsets.py` checks these."""
+
+    worst: float
+    skewed: float
+    modulus: float = 1.0
+    warnings: tuple[str, ...] = ()
+
+
+def plan(
+    statistic: str | Callable[[Any], Any],
+    items: int,
+    *,
+    error: float | None = None,
+    max_bytes: int | None = None,
+    skewed: bool = False,
+    largest: int = 100_000,
+) -> Plan:
+    """Size a `UniversalSketch` for a stream without deletions, or tell what a size is good for.
+
+    The error is a measured constant, times the statistic's modulus of concentration, over the
+    square root of the size. It is a forecast; an answer's own interval has the last word.
+
+    Args:
+        statistic: a name such as `lp:3`, or a function g for `g_sum`.
+        items: how many distinct items the stream has.
+        error: the relative error wanted; for `rarity`, the absolute one.
+        max_bytes: the size, in place of `error`. With neither, the default size.
+        skewed: the counts fall at least as fast as 1 / rank. Otherwise, plan for any counts.
+        largest: the largest count at which to examine g.
+
+    >>> plan("distinct", 10**9, error=0.02).max_bytes
+    490496
+
+    After Yang, "Taming Big Data by Streaming", theorems 2.2.1, 2.2.2, 3.1.1 and 3.1.2.
+    """
+    items = _checks.whole("items", items, 1, 10**18)
+    largest = _checks.whole("largest", largest, 1, 10**15)
+    if error is not None and max_bytes is not None:
+        raise ValueError("give error or max_bytes, not both: each follows from the other")
+    wanted = None if error is None else _checks.positive("error", error, 0.5)
+    if isinstance(statistic, str):
+        cost = _cost_of_named(statistic, items)
+    elif callable(statistic):
+        cost = _cost_of_function(statistic, items, largest, wanted or 0.05)
+    else:
+        raise TypeError(f"statistic must be a name or a function, not {statistic!r}")
+    constant = cost.skewed if skewed else cost.worst
+    if wanted is None:
+        given = DEFAULT_BYTES if max_bytes is None else max_bytes
+        size = _checks.whole("max_bytes", given, LEAST_BYTES, MOST_BYTES)
+    else:
+        exact = LEAST_BYTES + 16 * (items - budget_of(LEAST_BYTES).exact)
+        needed = min(min(constant / wanted, 1e10) ** 2, exact)
+        size = max(LEAST_BYTES, 1024 * math.ceil(needed / 1024))
+    warnings = list(cost.warnings)
+    if size > MOST_BYTES:
+        warnings.append(f"a sketch holds at most {MOST_BYTES:,} bytes; allow a larger error")
+    expected = 0.0 if budget_of(size).exact >= items else min(constant / math.sqrt(size), 1.0)
+    return Plan(size, expected, cost.modulus, tuple(warnings))
+
+
+def _cost_of_named(name: str, items: int) -> _Cost:
+    _statistics.named(name)
+    kind, *texts = {"distinct": "moment:0", "l1": "lp:1", "l2": "lp:2"}.get(name, name).split(":")
+    if kind == "entropy":
+        return _Cost(5, 4)
+    if kind == "rarity":
+        return _Cost(7, 7)
+    if kind == "orlicz":
+        modulus = modulus_of(functools.partial(_norms.orlicz, LOSSES[texts[0]]), items)
+        return _of_norm(name, items, 30 * modulus, 16, modulus)
+    numbers = [float(text) for text in texts]
+    if kind in ("lp", "moment"):
+        return _cost_of_power(name, numbers[0], items, root=kind == "lp")
+    if kind == "top":
+        modulus = modulus_of(functools.partial(_norms.top_k, int(numbers[0])), items)
+        return _of_norm(name, items, 32 * modulus, min(1 + numbers[0] ** 0.5, 24), modulus)
+    least, most, total = numbers if kind == "box" else (0.0, 1.0, numbers[0])
+    if least * items > total:
+        raise ValueError(f"{name} needs c >= a times the {items:,} items")
+    modulus = modulus_of(functools.partial(_norms.box, least, most, total), items)
+    return _of_norm(name, items, 32 * modulus, 18, modulus)
+
+
+def _cost_of_power(name: str, p: float, items: int, root: bool) -> _Cost:
+    """The p-th root has a p-th of the sum's error."""
+    if p > 2:
+        top = min(p, 1000)
+        modulus = modulus_of(lambda x, n: x[0] * (n @ (x / x[0]) ** top) ** (1 / top), items)
+        scale = 1 if root else p
+        return _of_norm(name, items, scale * max(28, 10 * modulus), scale * 2, modulus)
+    worst, skewed = {1.0: (0, 0), 2.0: (11, 2)}.get(p, (14 + 6 * p, 16) if p < 1 else (60, 16))
+    scale = 1 / p if root else 1
+    return _Cost(scale * worst, scale * skewed)
+
+
+def _of_norm(name: str, items: int, worst: float, skewed: float, modulus: float) -> _Cost:
+    if modulus**2 <= max(math.log2(items), 4):
+        return _Cost(worst, skewed, modulus)
+    warning = (
+        f"no small sketch can answer {name} on flat data: any sketch's size must grow with the "
+        f"squared modulus, {modulus**2:,.0f} at {items:,} items. Skewed data needs far less"
+    )
+    return _Cost(worst, skewed, modulus, (warning,))
+
+
+def _cost_of_function(g: Callable[[Any], Any], items: int, largest: int, error: float) -> _Cost:
+    jump, drop, sharp_at = growth_of(_statistics.each(g), largest, error)
+    # Sub-polynomial has no meaning on a finite range; allow for the factors of a logarithm.
+    allowed, warnings = 2 * math.log2(largest + 3), []
+    if jump > allowed:
+        warnings.append(
+            f"g grows faster than x², by a factor of {jump:.3g}: no small sketch can answer where "
+            "a few middling counts among many small ones decide the sum, even in two passes"
+        )
+    if drop > allowed:
+        warnings.append(
+            f"g drops fast, by a factor of {drop:.3g}: no small sketch can answer where a few "
+            "small counts among many large ones decide the sum, even in two passes"
+        )
+    if sharp_at is not None:
+        warnings.append(
+            f"g varies sharply near {sharp_at:,}, and one pass knows large counts only roughly: "
+            "use two passes"
+        )
+    modulus = math.sqrt(min(max(jump, drop), items))
+    return _Cost(60 * modulus, 20 * math.sqrt(min(drop, items)), modulus, tuple(warnings))
