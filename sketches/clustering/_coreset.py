@@ -1,0 +1,102 @@
+"""Weighted points, and their clustering."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamgauge.sketches import _checks
+from streamgauge.sketches._jit import Floats
+from streamgauge.sketches.clustering import _solver
+from streamgauge.sketches.clustering._grid import LARGEST, matrix
+
+MOST_CENTERS = 1000
+
+
+class Clustering(NamedTuple):
+    """Centres of shape (k, d), heaviest first, the weight nearest to each, and their cost."""
+
+    centers: Floats
+    weights: Floats
+    cost: float  #: the sum of weight × distance to the nearest centre
+
+
+class Coreset:
+    """Weighted points that stand for a larger set: any centres cost about the same on both.
+
+    `KMedianSketch.coreset` returns one. Made from points of your own, it is a weighted k-median
+    solver. The solver is a local search, with no guarantee of the optimum.
+
+    Args:
+        points: of shape (n, d). Kept, read-only, as `points`.
+        weights: one for each point, 1 by default. Kept, read-only, as `weights`.
+        exact: whether these are the whole set's own points and weights. Kept as `exact`.
+
+    >>> coreset = Coreset([[0, 0], [0, 3], [9, 9]], [2, 1, 5])
+    >>> coreset.cluster(2).centers.tolist(), coreset.cost([[0, 0], [9, 8]])
+    ([[9.0, 9.0], [0.0, 0.0]], 8.0)
+
+    The swaps follow Lattanzi and Sohler's local search for k-means++, with distances unsquared.
+    """
+
+    def __init__(self, points: Any, weights: Any = None, *, exact: bool = True) -> None:
+        self.points = _bounded("points", matrix("points", points))
+        weights = np.ones(len(self.points)) if weights is None else weights
+        self.weights = _bounded("weights", _checks.floats("weights", weights, len(self.points)))
+        self.exact = exact
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __repr__(self) -> str:
+        return f"<Coreset of {len(self):,} points weighing {self.weights.sum():,.10g}>"
+
+    def cost(self, centers: Any) -> float:
+        """The sum of weight × Euclidean distance to the nearest of `centers`."""
+        centers = _bounded("centers", matrix("centers", centers, self.points.shape[1]))
+        if len(self) and not len(centers):
+            raise ValueError("centers must hold at least one point")
+        return float(self.weights @ _solver.nearest(self.points, centers)[1])
+
+    def cluster(self, k: int, seed: int = 0) -> Clustering:
+        """`k` centres of low cost, or every distinct point if there are no more than `k`."""
+        k = _checks.whole("k", k, 1, MOST_CENTERS)
+        random = np.random.default_rng(_checks.seed_of(seed))
+        points, weights = self._positive("be clustered")
+        if not len(points):
+            return Clustering(points, weights, 0.0)
+        centers = _solver.solve(points, weights, k, random)
+        labels, distances, _ = _solver.nearest(points, centers)
+        served = np.bincount(labels, weights, len(centers)).astype(np.float64)
+        order = np.lexsort((*centers.T[::-1], -served))
+        return Clustering(centers[order], served[order], float(weights @ distances))
+
+    def reduced(self, size: int, seed: int = 0) -> Coreset:
+        """At most `size` of the points, which give any centres the same cost on average.
+
+        The points are split into `size` neighbourhoods, and one drawn from each takes its weight.
+        """
+        size = _checks.whole("size", size, 1)
+        random = np.random.default_rng(_checks.seed_of(seed))
+        points, weights = self._positive("be reduced")
+        if len(points) <= size:
+            return Coreset(points, weights, exact=self.exact)
+        _, labels = _solver.spread(points, weights, size, random)
+        order = np.argsort(random.exponential(size=len(points)) / weights)
+        drawn = order[np.unique(labels[order], return_index=True)[1]]
+        return Coreset(points[drawn], np.bincount(labels, weights), exact=False)
+
+    def _positive(self, purpose: str) -> tuple[Floats, Floats]:
+        if (self.weights < 0).any():
+            raise ValueError(f"a coreset with negative weights cannot {purpose}")
+        return self.points[self.weights > 0], self.weights[self.weights > 0]
+
+
+def _bounded(name: str, values: Floats) -> Floats:
+    """A read-only copy, small enough that no distance or cost overflows."""
+    if np.abs(_checks.finite(name, values)).max(initial=0) > 2 * LARGEST:
+        raise ValueError(f"{name} must be within ±{2 * LARGEST:g}")
+    values = values.copy()
+    values.flags.writeable = False
+    return values
