@@ -54,7 +54,7 @@ def plan(
         largest: the largest count at which to examine g.
 
     >>> plan("distinct", 10**9, error=0.02).max_bytes
-    490496
+    563200
 
     After Yang, "Taming Big Data by Streaming", theorems 2.2.1, 2.2.2, 3.1.1 and 3.1.2.
     """
@@ -69,7 +69,7 @@ def plan(
         cost = _cost_of_function(statistic, items, largest, wanted or 0.05)
     else:
         raise TypeError(f"statistic must be a name or a function, not {statistic!r}")
-    constant = cost.skewed if skewed else cost.worst
+    constant = min(cost.skewed, cost.worst) if skewed else cost.worst
     if wanted is None:
         given = DEFAULT_BYTES if max_bytes is None else max_bytes
         size = _checks.whole("max_bytes", given, LEAST_BYTES, MOST_BYTES)
@@ -93,13 +93,13 @@ def _cost_of_named(name: str, items: int) -> _Cost:
         return _Cost(7, 7)
     if kind == "orlicz":
         modulus = modulus_of(functools.partial(_norms.orlicz, LOSSES[texts[0]]), items)
-        return _of_norm(name, items, 30 * modulus, 16, modulus)
+        return _of_norm(name, items, 36 * modulus, 16, modulus)
     numbers = [float(text) for text in texts]
     if kind in ("lp", "moment"):
         return _cost_of_power(name, numbers[0], items, root=kind == "lp")
     if kind == "top":
         modulus = modulus_of(functools.partial(_norms.top_k, int(numbers[0])), items)
-        return _of_norm(name, items, 32 * modulus, min(1 + numbers[0] ** 0.5, 24), modulus)
+        return _of_norm(name, items, 38 * modulus, min(1 + numbers[0] ** 0.5, 24), modulus)
     least, most, total = numbers if kind == "box" else (0.0, 1.0, numbers[0])
     if least * items > total:
         raise ValueError(f"{name} needs c >= a times the {items:,} items")
@@ -114,7 +114,7 @@ def _cost_of_power(name: str, p: float, items: int, root: bool) -> _Cost:
         modulus = modulus_of(lambda x, n: x[0] * (n @ (x / x[0]) ** top) ** (1 / top), items)
         scale = 1 if root else p
         return _of_norm(name, items, scale * max(28, 10 * modulus), scale * 2, modulus)
-    worst, skewed = {1.0: (0, 0), 2.0: (11, 2)}.get(p, (14 + 6 * p, 16) if p < 1 else (60, 16))
+    worst, skewed = {1.0: (0, 0), 2.0: (11, 2)}.get(p, (15 + 5 * p, 16) if p < 1 else (60, 16))
     scale = 1 / p if root else 1
     return _Cost(scale * worst, scale * skewed)
 
@@ -129,18 +129,22 @@ def _of_norm(name: str, items: int, worst: float, skewed: float, modulus: float)
     return _Cost(worst, skewed, modulus, (warning,))
 
 
+def _by(factor: float) -> str:
+    return f"by a factor of {factor:.3g}" if math.isfinite(factor) else "beyond any factor"
+
+
 def _cost_of_function(g: Callable[[Any], Any], items: int, largest: int, error: float) -> _Cost:
     jump, drop, sharp_at = growth_of(_statistics.each(g), largest, error)
     # Sub-polynomial has no meaning on a finite range; allow for the factors of a logarithm.
     allowed, warnings = 2 * math.log2(largest + 3), []
     if jump > allowed:
         warnings.append(
-            f"g grows faster than x², by a factor of {jump:.3g}: no small sketch can answer where "
+            f"g grows faster than x², {_by(jump)}: no small sketch can answer where "
             "a few middling counts among many small ones decide the sum, even in two passes"
         )
     if drop > allowed:
         warnings.append(
-            f"g drops fast, by a factor of {drop:.3g}: no small sketch can answer where a few "
+            f"g drops fast, {_by(drop)}: no small sketch can answer where a few "
             "small counts among many large ones decide the sum, even in two passes"
         )
     if sharp_at is not None:

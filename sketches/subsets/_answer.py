@@ -11,6 +11,7 @@ from streamgauge.sketches import _checks
 from streamgauge.sketches._estimate import Estimate, clamp, exactly
 from streamgauge.sketches._items import Items
 from streamgauge.sketches._jit import Floats, Ints
+from streamgauge.sketches.frequency import _levels
 from streamgauge.sketches.frequency._levels import BlindSpots, Levels
 from streamgauge.sketches.frequency._profile import Profile
 from streamgauge.sketches.frequency._statistics import Statistic
@@ -93,6 +94,11 @@ class _Member(Part):
         if self._plain is None or self.exact:
             return own
         return min(own, self._plain._estimate(statistic), key=lambda way: way.high - way.low)
+
+    def _samples(self) -> tuple[_levels.Sample, _levels.Sample]:
+        cutoff = min(int(self._rates.min(initial=1) * 2.0**64), 2**64) - 1
+        sample = _levels.Sample(self._items, cutoff, self._design.seed)
+        return sample, sample
 
     def _sum(self, column: int) -> Estimate:
         if self._totals is not None:

@@ -12,7 +12,7 @@ from streamgauge.sketches._estimate import MARGIN, Estimate, clamp
 from streamgauge.sketches._items import Items
 from streamgauge.sketches._jit import Floats
 from streamgauge.sketches.frequency import _statistics
-from streamgauge.sketches.frequency._levels import BlindSpots, Levels
+from streamgauge.sketches.frequency._levels import BlindSpots, Levels, Sample
 from streamgauge.sketches.frequency._profile import Profile
 from streamgauge.sketches.frequency._statistics import Statistic
 from streamgauge.sketches.subsets._spec import Listed, Subset
@@ -48,7 +48,8 @@ def subset(profile: Profile, spec: Any) -> Profile:
 
 def restrict(whole: Profile, chosen: Subset) -> Profile:
     only = chosen._terms[0] if len(chosen._terms) == 1 else None
-    if not whole.exact and isinstance(only, Listed) and len(only.members) <= _SHORT:
+    plain = type(whole) is Profile  # no window model has a say in its answers
+    if plain and not whole.exact and isinstance(only, Listed) and len(only.members) <= _SHORT:
         return _ByName(whole, only)
     return Restricted(whole, chosen)
 
@@ -62,6 +63,8 @@ class Part(Profile):
             head, _, argument = _POWERS.get(name, name).partition(":")
             if head in ("lp", "moment"):
                 return (self.lp if head == "lp" else self.moment)(float(argument))
+            if head == "rarity":
+                return self.rarity(float(argument))
             if head in ("top", "ksupport"):
                 return self._growing(statistic)
         return super().stat(name)
@@ -110,11 +113,39 @@ class Restricted(Part):
         return np.where(self._chosen._holds(items)[:, None], self._whole._lookup(items), 0.0)
 
     def _growing(self, statistic: Statistic) -> Estimate:
-        result = super()._growing(statistic)
-        return result if self.exact else clamp(result, 0, self._whole._estimate(statistic).high)
+        most = self._whole._estimate(statistic).high
+        return clamp(super()._growing(statistic), 0, math.inf if self.exact else most)
+
+    def rarity(self, count: float = 1) -> Estimate:
+        self._whole.rarity(count)  # a window model may refuse it
+        value, low, high = super().rarity(count)
+        doubt = self._doubt(_statistics.distinct)
+        return clamp(Estimate(value, low - doubt, high + doubt), 0, 1)
 
     def _estimate(self, statistic: Statistic) -> Estimate:
-        return self._whole._estimate(lambda levels: _estimate(statistic, self._part(levels)))
+        result = self._whole._estimate(lambda levels: _estimate(statistic, self._part(levels)))
+        if statistic is _statistics.entropy and (doubt := min(self._doubt(_statistics.l1), 0.5)):
+            bulge = -doubt * math.log2(doubt) - (1 - doubt) * math.log2(1 - doubt)
+            return clamp(Estimate(result.value, result.low - bulge, result.high + bulge))
+        return result
+
+    def _doubt(self, size: Statistic) -> float:
+        """The share of the subset that lies in a sliding window's edge, which may be all of it."""
+        sizes: list[float] = []
+
+        def note(levels: Levels) -> Estimate:
+            sizes.append((found := size(self._part(levels))).value)
+            return found
+
+        self._whole._estimate(note)
+        return 1 - min(sizes) / max(sizes) if max(sizes) else 0.0
+
+    def _samples(self) -> tuple[Sample, Sample]:
+        sure, possible = (
+            sample._replace(items=sample.items[self._chosen._holds(sample.items)])
+            for sample in self._whole._samples()
+        )
+        return sure, possible
 
 
 class _ByName(Part):
@@ -143,6 +174,9 @@ class _ByName(Part):
 
     def _look_up(self, items: Items) -> Floats:
         return np.where(self._listed_items.holds(items)[:, None], self._whole._lookup(items), 0.0)
+
+    def _samples(self) -> tuple[Sample, Sample]:
+        return Restricted(self._whole, Subset(self._listed_items))._samples()
 
     def _growing(self, statistic: Statistic) -> Estimate:
         """At worst every doubtful item is as large as it can be."""

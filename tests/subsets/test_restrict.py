@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from benchmarks.harness import zipf
-from streamgauge.sketches import UniversalSketch
-from streamgauge.sketches.subsets import subset
+from streamgauge.sketches import DecayedSketch, SlidingSketch, UniversalSketch
+from streamgauge.sketches.subsets import SubsetSketch, subset
+from streamgauge.sketches.windows import jaccard
 from tests import naive
 
 NAMES = ("distinct", "l1", "l2", "lp:3", "moment:0.5", "entropy", "top:10", "rarity:1")
@@ -77,6 +78,41 @@ def test_subsets_nest_and_predicates_agree_with_specs():
     profile = sketched(4)[0].profile()
     nested = subset(subset(profile, "prefix:1"), lambda text: text.endswith("7"))
     assert nested.l1().value == subset(profile, "regex:^1.*7$").l1().value
+
+
+def test_a_subset_of_a_sliding_window_allows_for_the_edge():
+    stream = zipf(np.random.default_rng(0), 60_000, 3000, 1)
+    window = SlidingSketch(last=30_000)
+    for batch in np.split(stream, 60):
+        window.update_many(batch)
+    for last in (7777, 29_500):
+        counts, profile = np.bincount(stream[-last:], minlength=3000), window.profile(last=last)
+        for low, high in ((0, 9), (2000, 2009), (100, 2999)):
+            part = subset(profile, f"range:{low}:{high}")
+            for name in NAMES:
+                assert naive.covers(part.stat(name), naive.statistic(name, counts[low : high + 1]))
+    with pytest.raises(ValueError, match=r"sliding window.*query time"):
+        SlidingSketch(last=10, sketch=SubsetSketch("prefix:a"))
+
+
+def test_a_subset_of_decayed_counts():
+    sketch = DecayedSketch(half_life=10)
+    sketch.update_many(["a", "ab", "b"], times=[0, 10, 10])
+    part = subset(sketch.profile(), "prefix:a")
+    assert part.l1() == pytest.approx([1.5] * 3)
+    for name in ("distinct", "rarity:1"):
+        with pytest.raises(ValueError, match="under decay"):
+            part.stat(name)
+
+
+def test_the_similarity_of_subsets():
+    first, second = (SubsetSketch("range:0:999", 0.2, max_bytes=8192) for _ in range(2))
+    first.update_many(range(20_000))
+    second.update_many(range(500, 20_000))
+    for spec, truth in (("range:0:999", 0.5), ("range:0:4999", 0.9), ({1, 600}, 0.5)):
+        found = jaccard(subset(first.profile(), spec), subset(second.profile(), spec))
+        assert naive.covers(found, truth)
+        assert found.high - found.low < 0.4 or isinstance(spec, set)
 
 
 def test_wrong_calls():
