@@ -35,6 +35,9 @@ class Sketch(abc.ABC):
     #: The Avro schema of each format version. The highest is written; all are read.
     _SCHEMAS: ClassVar[Mapping[int, Any]]
 
+    #: Whether the order of events matters. Jobs then feed it in time order, from one place.
+    _ORDERED: bool = False
+
     def __init_subclass__(cls) -> None:
         if "_FAMILY" in vars(cls):
             _FAMILIES[cls._FAMILY] = cls
