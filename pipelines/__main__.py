@@ -1,0 +1,5 @@
+import sys
+
+from streamgauge.pipelines._cli import main
+
+sys.exit(main())

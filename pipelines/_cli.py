@@ -1,0 +1,105 @@
+"""The `streamgauge` command. Each module of `_commands` is one subcommand."""
+
+import argparse
+import contextlib
+import importlib
+import logging
+import os
+import pkgutil
+import re
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from streamgauge.pipelines import _commands
+from streamgauge.pipelines._errors import Refusal, WrongCall, printable
+
+_FIRST = ("demo", "measure", "query", "compare", "report")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise WrongCall(f"{message} (see {self.prog} --help)")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:  # type: ignore[override]
+        from importlib.metadata import version
+
+        print(f"streamgauge {version('streamgauge')}")
+        parser.exit()
+
+
+def build_parser() -> argparse.ArgumentParser:
+    about = "Universal streaming sketches on Apache Beam and Flink."
+    parser = _Parser(prog="streamgauge", description=about, allow_abbrev=False)
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    names = [module.name for module in pkgutil.iter_modules(_commands.__path__)]
+    for name in sorted(names, key=lambda name: (*_FIRST, name).index(name)):
+        module = importlib.import_module(f"{_commands.__name__}.{name}")
+        command = commands.add_parser(
+            name, help=module.SUMMARY, description=module.SUMMARY, allow_abbrev=False
+        )
+        module.add_arguments(command)
+        command.add_argument("--verbose", action="store_true", help="show logs and tracebacks")
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def parse(words: Sequence[str] | None) -> argparse.Namespace:
+    arguments, others = build_parser().parse_known_args(words)
+    if others and "beam" not in arguments:
+        raise WrongCall(
+            f"unknown argument {others[0]} (see streamgauge {arguments.command} --help)"
+        )
+    arguments.beam = others
+    return arguments
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    """Run a command. 0 is done, 2 a wrong call, 1 anything else."""
+    verbose = False
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # workers fill the cores
+    try:
+        arguments = parse(words)
+        verbose = arguments.verbose
+        with contextlib.ExitStack() as arguments.cleanup:
+            if verbose:
+                logging.basicConfig(level=logging.INFO)
+            else:
+                logging.disable()
+                arguments.cleanup.callback(logging.disable, logging.NOTSET)
+            with contextlib.suppress(ValueError):  # not the main thread
+                before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+                arguments.cleanup.callback(signal.signal, signal.SIGTERM, before)
+            arguments.run(arguments)
+            sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the exit flushes again
+        return 1
+    except KeyboardInterrupt:
+        print("streamgauge: interrupted", file=sys.stderr)
+        return 1
+    except Exception as error:
+        if verbose:
+            raise
+        print(f"streamgauge: {printable(_told(error))}", file=sys.stderr)
+        with contextlib.suppress(OSError):
+            try:
+                sys.stdout.flush()
+            except OSError:
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return error.status if isinstance(error, Refusal) else 1
+    return 0
+
+
+def _told(error: Exception) -> str:
+    """One line. A runner reports a worker's error as the text of its traceback."""
+    text = str(error).strip()
+    if causes := re.findall(r"^[\w.]*(?:Refusal|WrongCall|Error): (.+)$", text, re.MULTILINE):
+        text = causes[-1]
+    elif not isinstance(error, Refusal | ValueError | OSError):
+        text = f"{type(error).__name__}: {text} (--verbose shows more)"
+    return " ".join(re.sub(r" ?\[while running '.*'\]", "", text).split("\n"))[:2000]

@@ -1,0 +1,20 @@
+"""The two ways in which a command ends without its result."""
+
+
+class Refusal(Exception):
+    """Something that the user can mend, told in one line. The exit status is 1."""
+
+    status = 1
+
+
+class WrongCall(Refusal):
+    """The command line itself is wrong. The exit status is 2."""
+
+    status = 2
+
+
+def printable(text: str) -> str:
+    """Text for a terminal, with control and direction characters spelt out."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -1,0 +1,184 @@
+"""CSV, TSV and their kin. Every cell is read as text, so that no item is ever retyped."""
+
+import csv
+import dataclasses
+import functools
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from streamgauge.pipelines._errors import Refusal, WrongCall
+from streamgauge.pipelines._read import _bytes
+from streamgauge.pipelines._read._records import BROKEN, records
+from streamgauge.pipelines._read._source import Chunk, Reject, Source, Split, excerpt, find, locate
+
+_DELIMITERS = ",\t;|"
+_ONE_COLUMN = "\x1f"  # a delimiter that text does not hold
+_TITLE_LINES = 100
+
+
+def inspect(source: Source, sample: bytes, wanted: Sequence[str]) -> Source:
+    """The header is the first line that has all the wanted columns, by whatever delimiter."""
+    dialect = source.dialect
+    lines = _bytes.with_line_feeds(sample).decode(errors="replace").split("\n")[:_TITLE_LINES]
+    candidates = dialect.delimiter or _DELIMITERS
+    if dialect.header:
+        for number in range(len(lines)):
+            readings = [(d, *_cells(lines[number:], d, dialect.quotes)) for d in candidates]
+            for delimiter, columns, height in sorted(readings, key=lambda r: -len(r[1])):
+                if all(find(name, columns) is not None for name in wanted):
+                    heading = lines[number].encode() if height == 1 else b""
+                    source = dataclasses.replace(source, heading=heading, preamble=number + height)
+                    return _described(source, delimiter, columns, wanted)
+    rows = [line for line in lines[:20] if line.strip()] or [""]
+    widths = {d: [len(_cells([row], d, dialect.quotes)[0]) for row in rows] for d in candidates}
+    usual = {d: max(widths[d], key=widths[d].count) for d in candidates}
+    best = sorted(candidates, key=lambda d: (usual[d] < 2, -widths[d].count(usual[d]), -usual[d]))
+    delimiter = best[0]
+    if not dialect.header:
+        if len(best) > 1 and all(min(widths[d]) == max(widths[d]) > 1 for d in best[:2]):
+            raise Refusal(
+                f"{source.name} may be split by {best[0]!r} or {best[1]!r}; give --delimiter"
+            )
+        return _described(source, delimiter, [str(n + 1) for n in range(usual[delimiter])], wanted)
+    columns = _cells([rows[widths[delimiter].index(usual[delimiter])]], delimiter, dialect.quotes)[
+        0
+    ]
+    hint = ". Without a header, give --no-header and columns by number, or --format lines"
+    if "\ufffd" in "".join(columns):
+        hint = ". The header is not UTF-8; give --encoding"
+    locate(wanted, columns, source.name, hint)
+    raise WrongCall(f"{source.name} has no header with the columns {', '.join(wanted)}")
+
+
+def _cells(lines: Sequence[str], delimiter: str, quotes: bool) -> tuple[list[str], int]:
+    """The first record's cells, and how many lines it takes."""
+    quoting = csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, quoting=quoting)
+    try:
+        return next(reader, []), reader.line_num
+    except csv.Error:
+        return [], 1
+
+
+def _described(source: Source, delimiter: str, columns: list[str], wanted: Sequence[str]) -> Source:
+    if len(columns) == 1 and not source.dialect.delimiter:
+        delimiter = _ONE_COLUMN
+    return dataclasses.replace(
+        source,
+        dialect=dataclasses.replace(source.dialect, delimiter=delimiter),
+        columns=columns,
+        fields=locate(wanted, columns, source.name),
+        padded=len(columns) > 1 and all(column.startswith(" ") for column in columns[1:]),
+    )
+
+
+def _cut(source: Source, text: bytes) -> int:
+    if not source.dialect.quotes or b'"' not in text:
+        return _bytes.after_last_line(text)
+    ends = records(text, source.dialect.delimiter or ",", True, final=False).ends
+    return int(ends[-1]) if len(ends) else 0
+
+
+def splits(source: Source) -> Iterator[Split]:
+    return _bytes.text_splits(source, functools.partial(_cut, source))
+
+
+def chunks(split: Split, size: int) -> Iterator[Chunk]:
+    source = split.source
+    for line, block in _bytes.blocks(split, functools.partial(_cut, source), size):
+        if line <= source.preamble:
+            breaks = re.finditer(rb"\r\n|\r|\n|\Z", block)
+            skipped = list(itertools.islice(breaks, source.preamble - line + 1))
+            line, block = line + len(skipped), block[skipped[-1].end() :]
+        if block:
+            yield parse(source, block, line)
+
+
+def parse(source: Source, block: bytes, line: int) -> Chunk:
+    if not block.endswith((b"\n", b"\r")):
+        block += b"\n"
+    if source.padded and source.dialect.quotes and b' "' in block:
+        delimiter = re.escape((source.dialect.delimiter or ",").encode())
+        block = re.sub(rb'("(?:[^"]|"")*")|(' + delimiter + rb') +(?=")', rb"\1\2", block)
+    repeats = len(source.columns) > 1 and source.heading and source.heading in block
+    if not repeats and not (source.dialect.quotes and b'"' in block):
+        try:
+            columns = _columns(source, block)
+            return Chunk(columns, range(line, line + len(next(iter(columns.values())))))
+        except pa.ArrowInvalid:
+            pass  # some row has the wrong number of cells
+    ends, lines, fields = records(
+        block, source.dialect.delimiter or ",", source.dialect.quotes, True
+    )
+    starts = np.append(0, ends[:-1])
+    good = fields == len(source.columns)
+    if repeats:
+        for row in np.flatnonzero(np.abs(ends - starts - len(source.heading) - 2) <= 3):
+            good[row] &= not _is_filler(source, block[starts[row] : ends[row]])
+    rejects = []
+    for row in np.flatnonzero(~good).tolist():
+        record = block[starts[row] : ends[row]]
+        if not _is_filler(source, record):
+            reason = f"{fields[row]} cells where the header has {len(source.columns)}"
+            if fields[row] == BROKEN:
+                reason = (
+                    "a quote is not closed at its cell's end (if quotes are text, give --no-quotes)"
+                )
+            rejects.append(Reject(line + int(lines[row]), reason, excerpt(record)))
+    if not good.all():
+        # A line that ends in CR, next to an empty one that ends in LF, must not become one.
+        kept = np.frombuffer(block, np.uint8).copy()
+        kept[ends[(kept[ends - 1] == 13)] - 1] = 10
+        block = kept[np.repeat(good, ends - starts)].tobytes()
+    blank = len(good) - int(good.sum()) - len(rejects)
+    return Chunk(_columns(source, block), line + lines[good], rejects, blank)
+
+
+def _is_filler(source: Source, record: bytes) -> bool:
+    text = record.rstrip(b"\r\n").removeprefix(b"\xef\xbb\xbf")
+    return text == source.heading or not text.strip(
+        b" \t\x1a" + (source.dialect.delimiter or "").encode()
+    )
+
+
+def _columns(source: Source, block: bytes) -> dict[str, pa.Array]:
+    places = {name: str(source.columns.index(own)) for name, own in source.fields.items()}
+    if not block:
+        return dict.fromkeys(places, pa.array([], pa.binary()))
+    table = pyarrow.csv.read_csv(
+        pa.py_buffer(block),
+        pyarrow.csv.ReadOptions(
+            use_threads=False,
+            block_size=len(block) + 1,
+            column_names=[str(place) for place in range(len(source.columns))],
+        ),
+        pyarrow.csv.ParseOptions(
+            delimiter=source.dialect.delimiter,
+            quote_char='"' if source.dialect.quotes else False,
+            newlines_in_values=True,
+            ignore_empty_lines=False,
+        ),
+        pyarrow.csv.ConvertOptions(
+            column_types=dict.fromkeys(places.values(), pa.binary()),
+            include_columns=sorted(set(places.values())),
+            null_values=[""],
+            strings_can_be_null=True,
+        ),
+    )
+    columns = {name: _whole(table[place]) for name, place in places.items()}
+    return {name: _trimmed(cells) for name, cells in columns.items()} if source.padded else columns
+
+
+def _whole(column: pa.ChunkedArray) -> pa.Array:
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+
+def _trimmed(cells: pa.Array) -> pa.Array:
+    trimmed = pc.ascii_trim(cells.view(pa.string()), " ").view(pa.binary())
+    return pc.if_else(pc.equal(pc.binary_length(trimmed), 0), None, trimmed)

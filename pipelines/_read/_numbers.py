@@ -1,0 +1,88 @@
+"""Numbers from columns of any type, and from text with either decimal mark."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from streamgauge.sketches._jit import Flags, Floats
+
+#: What stands for no value in a column of numbers or times, in lower case.
+MISSING = pa.array(
+    ["", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "nan", "null", "none", "\\n"]
+)
+_SPACES = " '’\u00a0\u202f\u2009"
+
+
+class Ambiguous(Exception):
+    """A value can be read in two ways, and nothing says which."""
+
+
+def is_text(column: pa.Array) -> bool:
+    return column.type in (pa.binary(), pa.large_binary(), pa.string(), pa.large_string())
+
+
+def as_text(column: pa.Array) -> pa.Array:
+    """Trimmed strings, null where the value is missing. Bytes that are not UTF-8 are replaced."""
+    try:
+        texts = column.cast(pa.large_string())
+        texts.validate(full=True)
+    except pa.ArrowInvalid:
+        cells = column.cast(pa.large_binary()).to_pylist()
+        texts = pa.array(
+            [(c and c.decode(errors="replace")) or None for c in cells], pa.large_string()
+        )
+    texts = pc.utf8_trim(texts, " \t\u00a0\u202f")
+    return pc.if_else(pc.is_in(pc.ascii_lower(texts), MISSING.cast(texts.type)), None, texts)
+
+
+def flags(column: pa.Array) -> Flags:
+    return column.fill_null(False).to_numpy(zero_copy_only=False)  # type: ignore[no-any-return]
+
+
+def _written_with(texts: pa.Array, decimal: str) -> pa.Array:
+    """Whether each text is a number with this decimal mark, in groups of thousands or lakhs."""
+    other = "," if decimal == "." else "."
+    grouped = rf"[1-9]\d{{0,2}}([{other}{_SPACES}]\d{{2,3}})*[{other}{_SPACES}]\d{{3}}"
+    number = rf"((\d+|{grouped})([{decimal}]\d*)?|[{decimal}]\d+)([eE][+-]?\d{{1,4}})?"
+    return pc.match_substring_regex(texts, rf"^([+\-−]?{number}|\({number}\))$")
+
+
+def decimal_evidence(column: pa.Array) -> tuple[str | None, str | None]:
+    """The decimal mark that more of the values require; and a value that reads both ways."""
+    texts = as_text(column.unique())
+    texts = texts.filter(pc.match_substring_regex(texts, "[.,]"))
+    point, comma = flags(_written_with(texts, ".")), flags(_written_with(texts, ","))
+    points, commas = int((point & ~comma).sum()), int((comma & ~point).sum())
+    both = texts.filter(point & comma)
+    mark = "." if points > commas else "," if commas else None
+    return mark, max(both.to_pylist(), key=lambda text: "," in text, default=None)
+
+
+def read(column: pa.Array, decimal: str | None) -> tuple[Floats, Flags | None]:
+    """The numbers, NaN where missing or wrong; and which are wrong, if any are."""
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    wrong = None
+    if is_text(column):
+        try:
+            column = column.cast(pa.int64() if decimal == "," else pa.float64())
+        except pa.ArrowInvalid:
+            column, wrong = _parse(column, decimal)
+    values = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    if (infinite := np.isinf(values)).any():
+        return np.where(infinite, np.nan, values), infinite if wrong is None else wrong | infinite
+    return values, wrong
+
+
+def _parse(column: pa.Array, decimal: str | None) -> tuple[pa.Array, Flags]:
+    coded = column.dictionary_encode()
+    texts = as_text(coded.dictionary)
+    if decimal is None and (
+        late := texts.filter(pc.and_(pc.match_substring(texts, ","), _written_with(texts, ",")))
+    ):
+        raise Ambiguous(f"the comma in {late[0]} may mark decimals or thousands; give --decimal")
+    decimal = decimal or "."
+    good = _written_with(texts, decimal)
+    plain = pc.replace_substring_regex(pc.if_else(good, texts, None), rf"[^\d{decimal}eE+\-−(]", "")
+    plain = pc.replace_substring(pc.replace_substring_regex(plain, r"^[−(]", "-"), ",", ".")
+    return plain.cast(pa.float64()).take(coded.indices), flags(pc.invert(good).take(coded.indices))

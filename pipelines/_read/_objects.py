@@ -1,0 +1,76 @@
+"""Wanted columns out of nested records that were parsed one by one."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from streamgauge.pipelines._read._source import DEEPEST_NESTING, Chunk, Reject
+from streamgauge.sketches._text import spell_objects
+
+
+def names(record: Any, prefix: str = "", depth: int = 0) -> Iterator[str]:
+    """The dotted names of a record's fields."""
+    for name, value in record.items() if isinstance(record, dict) else ():
+        if isinstance(value, dict) and value and depth < DEEPEST_NESTING:
+            yield from names(value, f"{prefix}{name}.", depth + 1)
+        else:
+            yield f"{prefix}{name}"
+
+
+def pick(record: Any, name: str) -> Any:
+    """A field by dotted name, or None. A field's own name may hold dots."""
+    if not isinstance(record, dict):
+        return None
+    if name in record:
+        return record[name]
+    head, dot, rest = name.partition(".")
+    while dot:
+        if head in record:
+            return pick(record[head], rest)
+        more, dot, rest = rest.partition(".")
+        head = f"{head}.{more}"
+    return None
+
+
+def chunk_of(records: Iterable[tuple[int, Any]], fields: Mapping[str, str]) -> Chunk:
+    """From (position, record), where a record may be a `Reject`, or None for an empty line."""
+    positions, rows, rejects, blank = [], [], [], 0
+    for position, record in records:
+        if isinstance(record, dict):
+            row = [pick(record, own) for own in fields.values()]
+            if reason := _fault(row, list(fields)):
+                rejects.append(Reject(position, reason, ascii(row)[:1000]))
+            else:
+                positions.append(position)
+                rows.append(row)
+        elif isinstance(record, Reject):
+            rejects.append(record)
+        elif record is None:
+            blank += 1
+        else:
+            rejects.append(Reject(position, "not an object", f"a {type(record).__name__}"))
+    columns = {name: _column([row[place] for row in rows]) for place, name in enumerate(fields)}
+    return Chunk(columns, np.array(positions, np.int64), rejects, blank)
+
+
+def _fault(row: list[Any], wanted: Sequence[str]) -> str | None:
+    for place, value in enumerate(row):
+        if isinstance(value, dict | list):
+            row[place] = f"a {type(value).__name__}"
+            return f"{wanted[place]} is a list or an object, not one value"
+        if isinstance(value, str) and not value.isascii():
+            row[place] = value.encode(errors="surrogatepass")
+    return None
+
+
+def _column(values: list[Any]) -> pa.Array:
+    """Typed if the values agree, else their texts."""
+    kinds = set(map(type, values)) - {type(None)}
+    if len(kinds) == 1 and not kinds & {str, bytes, bool}:
+        try:
+            return pa.array(values)
+        except (pa.ArrowException, OverflowError):
+            pass
+    return spell_objects(values)

@@ -1,0 +1,142 @@
+"""Before a job starts: check every input, and settle what is decided once for all of them."""
+
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from streamgauge.pipelines import _storage
+from streamgauge.pipelines._errors import Refusal, WrongCall
+from streamgauge.pipelines._read import _files, _numbers, _time_text, _times
+from streamgauge.pipelines._read._decode import Decoded, Wanted, decode, not_utf8
+from streamgauge.pipelines._read._source import (
+    BLOCK_BYTES,
+    SAMPLE_BYTES,
+    Chunk,
+    Dialect,
+    Source,
+    Split,
+)
+
+MOST_WINDOWS = 1_000_000  #: of one key in a backfill
+Evidence = Callable[[pa.Array], tuple[str | None, str | None]]
+
+
+def survey(
+    patterns: Sequence[str], wanted: Wanted, dialect: Dialect, names: dict[str, str]
+) -> list[Source]:
+    """The files with rows, each once. `names` has what to call a path, where not by itself."""
+    files: dict[str, tuple[str, int]] = {}
+    for pattern in patterns:
+        found = _storage.match(pattern)
+        if not found:
+            raise WrongCall(f"no file matches {pattern}")
+        for path, size in found.items():
+            files.setdefault(_storage.absolute(path), (names.get(path, path), size))
+    inspected = (
+        _files.inspect(path, *file, dialect, wanted.columns) for path, file in files.items()
+    )
+    return settle([source for source in inspected if source], wanted)
+
+
+def settle(sources: list[Source], wanted: Wanted) -> list[Source]:
+    """Choose the decimal mark, and the order of day and month; or refuse, naming the flag."""
+    if not sources:
+        return sources
+    first, given = sources[0], sources[0].dialect
+    sample = next(_chunks([first], SAMPLE_BYTES), None)
+    decimal, form = given.decimal, given.time_format
+    try:
+        if sample:
+            _check_sample(first, sample, wanted)
+        if wanted.numbers and not decimal:
+            # In a file split by semicolons, not even a point is taken at its face value.
+            wary = any(source.dialect.delimiter == ";" for source in sources)
+            decimal, doubt = _decide(sources, wanted.numbers, _numbers.decimal_evidence, wary)
+            if doubt and not decimal and (wary or "," in doubt):
+                raise _numbers.Ambiguous(
+                    f"the mark in {doubt} may be for decimals or thousands; "
+                    "give --decimal point or --decimal comma"
+                )
+        if wanted.time and not form:
+            form, doubt = _decide(sources, [wanted.time], _times.order_evidence, False)
+            if doubt and not form:
+                raise _numbers.Ambiguous(_time_text.day_or_month(doubt))
+    except _numbers.Ambiguous as error:
+        raise Refusal(f"{first.name}: {error}") from None
+    return [
+        dataclasses.replace(
+            s, dialect=dataclasses.replace(s.dialect, decimal=decimal, time_format=form)
+        )
+        for s in sources
+    ]
+
+
+def _check_sample(source: Source, sample: Chunk, wanted: Wanted) -> None:
+    if source.dialect.encoding == "utf-8":
+        for column in filter(_numbers.is_text, sample.columns.values()):
+            wrong = not_utf8(column)
+            if wrong is not None and 2 * wrong.sum() > _beyond_ascii(column):
+                line = sample.positions[int(wrong.argmax())]
+                raise Refusal(
+                    f"{source.name}, line {line}: not UTF-8; give --encoding, such as cp1252"
+                )
+    if wanted.time and not source.dialect.time_format:
+        column = _plain(sample.columns[wanted.time])
+        if not pa.types.is_nested(column.type):
+            _times.check_numbers(column)
+
+
+def _beyond_ascii(column: pa.Array) -> int:
+    return sum(
+        not cell.isascii() for cell in column.cast(pa.large_binary()).drop_null().to_pylist()
+    )
+
+
+def _plain(column: pa.Array) -> pa.Array:
+    return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+
+
+def _decide(
+    sources: list[Source], names: Sequence[str], evidence: Evidence, wary: bool
+) -> tuple[str | None, str | None]:
+    """Read on while there is doubt, until a value settles it. Gives the answer and the doubt."""
+    doubt = None
+    for chunk in _chunks(sources, SAMPLE_BYTES):
+        texts = [c for c in (_plain(chunk.columns[name]) for name in names) if _numbers.is_text(c)]
+        if texts:
+            answer, example = evidence(pa.concat_arrays([c.cast(pa.large_binary()) for c in texts]))
+            doubt = example or doubt
+            if answer:
+                return answer, None
+        if len(chunk.positions) and not doubt and not wary:
+            break
+    return None, doubt
+
+
+def _chunks(sources: Sequence[Source], size: int) -> Iterator[Chunk]:
+    for source in sources:
+        yield from _files.chunks(Split(source), size)
+
+
+def scan(sources: Sequence[Source], wanted: Wanted, size: int = BLOCK_BYTES) -> Iterator[Decoded]:
+    """Read in this process, in order."""
+    for source in sources:
+        for chunk in _files.chunks(Split(source), size):
+            yield decode(chunk, wanted, source.dialect, source.name)
+
+
+def check_windows(sources: Sequence[Source], wanted: Wanted, step: int) -> None:
+    """Where the first rows show nearly a window each, count on before any is sketched."""
+    panes, rows = np.zeros(0, np.int64), 0
+    for decoded in scan(sources, wanted, SAMPLE_BYTES * 4):
+        assert decoded.batch.times is not None
+        panes, rows = np.union1d(panes, decoded.batch.times // step), rows + decoded.batch.size
+        if len(panes) > MOST_WINDOWS:
+            raise WrongCall(
+                f"the input has more than {MOST_WINDOWS:,} steps of {step / 1e6:g} s; "
+                "choose a longer one, or check --time-format"
+            )
+        if len(panes) < rows / 10:
+            return
