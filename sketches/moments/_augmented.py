@@ -45,8 +45,8 @@ class OracleSketch(Sketch):
     """A frequency sketch that counts the items an oracle predicts heavy exactly, and apart.
 
     The other items go to a universal sketch, which still finds the heavy ones among them. At most
-    `max_bytes / 64` items are counted apart: if the oracle names more, the largest so far stay.
-    Intervals hold whatever the oracle says.
+    `max_bytes / 64` items are counted apart. If the oracle names more, the largest so far stay; if
+    it names fewer, the largest early items fill the room. Intervals hold whatever the oracle says.
 
     Args:
         oracle: only sketches of the same oracle merge.
@@ -174,12 +174,12 @@ class OracleSketch(Sketch):
             if done == len(items):
                 return
             items, amounts = items[done:], part(amounts, slice(done, None))
-        hashes = items.hashes(self._rest.seed)  # once, for both parts
-        if self._phase == _PREDICTED and self._oracle._answers:
-            named = self._oracle(items)
-        else:
+        named = among(items.hashes(self._rest.seed), self._apart.entries().hashes)
+        if not self._oracle._answers:
             self._phase = _CLOSED
-            named = among(hashes, self._apart.entries().hashes)
+        if self._phase == _PREDICTED:
+            unknown = np.flatnonzero(~named)
+            named[unknown] = self._oracle(items[unknown])
         inside, outside = np.flatnonzero(named), np.flatnonzero(~named)
         self._apart.add(items[inside], part(amounts, inside))
         self._rest.update_many(items[outside], part(amounts, outside))
@@ -187,33 +187,42 @@ class OracleSketch(Sketch):
 
     def _combine(self, other: OracleSketch, sign: float, change: Totals) -> None:
         totals = self._totals.plus(change)
-        theirs, phase = other._apart.ordered(), other._phase
+        theirs = other._apart.ordered()
+        sides = (self._phase, self._apart.entries().hashes.copy()), (other._phase, theirs.hashes)
         (self._rest.merge if sign > 0 else self._rest.subtract)(other._rest)
-        # Absence from a closed tally proves nothing, so an item stays whole only if it is there.
-        mine, others = (0 if at == _CLOSED else EVERYTHING for at in (self._phase, phase))
-        self._apart.absorb(theirs, sign, (mine, others))
-        unsorted = min(self._phase, phase) == _ALL
-        self._phase, self._totals = max(self._phase, phase), totals
+        self._apart.absorb(theirs, sign, (EVERYTHING, EVERYTHING))
+        self._phase, self._totals = max(self._phase, other._phase), totals
         if self._phase != _ALL:
-            entries = self._apart.entries()
-            self._keep(entries.whole & self._oracle(entries.items) if unsorted else entries.whole)
+            # An item stays apart unless some of its weight may lie in either universal sketch.
+            predicted, hashes = self._predicted(), self._apart.entries().hashes
+            kept = np.ones(len(hashes), np.bool_)
+            for phase, members in sides:
+                if phase != _ALL:
+                    kept &= among(hashes, members) | (predicted & (phase == _PREDICTED))
+            self._keep(kept)
         self._fit()
+
+    def _predicted(self) -> Flags:
+        """Which of the tally's items the oracle names. With a function, it holds no others."""
+        if self._oracle._kind == PREDICATE:
+            return np.ones(self._apart.size, np.bool_)
+        return self._oracle(self._apart.entries().items)
 
     def _exact_limit(self) -> int:
         return budget_of(self._max_bytes).exact
 
     def _fit(self) -> None:
-        """Move on to a later phase if the tally has outgrown this one."""
-        if self._phase == _ALL and self._apart.size > self._exact_limit():
-            self._phase = _PREDICTED
-            self._keep(self._oracle(self._apart.entries().items))
-        if self._phase != _ALL and self._apart.size > self._room:
-            self._phase = _CLOSED
-            entries, largest = self._apart.entries(), np.zeros(self._apart.size, np.bool_)
-            # Ties go by the low bits: the high ones would empty the other sketch's sample.
-            order = np.lexsort((entries.hashes.astype(np.uint32), -np.abs(entries.held)))
-            largest[order[: self._room]] = True
-            self._keep(largest)
+        """Cut the tally to its room: the predicted items if they fit, then the largest."""
+        if self._apart.size <= (self._exact_limit() if self._phase == _ALL else self._room):
+            return
+        entries, predicted = self._apart.entries(), self._predicted()
+        self._phase = max(self._phase, _PREDICTED if predicted.sum() <= self._room else _CLOSED)
+        favoured = predicted & (self._phase == _PREDICTED)
+        # Ties go by the low bits: the high ones would empty the universal sketch's sample.
+        order = np.lexsort((entries.hashes.astype(np.uint32), -np.abs(entries.held), ~favoured))
+        kept = np.zeros(len(order), np.bool_)
+        kept[order[: self._room]] = True
+        self._keep(kept)
 
     def _keep(self, kept: Flags) -> None:
         if not kept.all():

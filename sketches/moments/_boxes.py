@@ -32,7 +32,8 @@ class BoxSketch(Sketch):
 
     Args:
         dimensions: 1, 2 or 3.
-        max_bytes: a bound on `len(to_bytes())`. At least 16384.
+        max_bytes: a bound on `len(to_bytes())`, the sampled boxes' own coordinates aside.
+            At least 16384.
         seed: of the hash. Only sketches of the same dimensions, size and seed merge.
 
     >>> sketch = BoxSketch(dimensions=2)
@@ -63,10 +64,8 @@ class BoxSketch(Sketch):
         self._dimensions = _checks.whole("dimensions", dimensions, 1, 3)
         self._max_bytes = _checks.whole("max_bytes", max_bytes, LEAST_BYTES, MOST_BYTES)
         self._seed = _checks.seed_of(seed)
-        half = (self._max_bytes - _HEADER_BYTES) // 2
-        self._room = half // (8 * self._dimensions + 8)
-        # A universal sketch has an item for each 16 bytes at most, and leaves their text uncounted.
-        self._boxes = UniversalSketch(half * 16 // (12 + 16 * self._dimensions), self._seed)
+        self._half = (self._max_bytes - _HEADER_BYTES) // 2
+        self._boxes = UniversalSketch(self._half, self._seed)
         #: The folded lattice, then additions to it.
         self._parts = [Lattice.blank(self._seed, (0,) * self._dimensions)]
         self._waiting = 0  #: corners in the additions
@@ -159,14 +158,14 @@ class BoxSketch(Sketch):
     def _add(self, addition: Lattice) -> None:
         self._parts.append(addition)
         self._waiting += len(addition.steps) + 32
-        if self._waiting > self._room:
+        if self._waiting > self._half // 8:
             self._lattice()
 
     def _lattice(self) -> Lattice:
         """All parts as one, within the budget."""
         if len(self._parts) > 1:
             lattice = combined(self._parts)
-            while len(lattice.steps) > self._room:
+            while lattice.stored_bytes() > self._half:
                 lattice = lattice.coarser()
             self._parts, self._waiting = [lattice], 0
         return self._parts[0]
@@ -220,7 +219,6 @@ class BoxSketch(Sketch):
         require(-most * totals.signed <= sketch._mass <= most, "the mass is impossible")
         require(len(levels) == dimensions and max(levels) <= MOST_LEVEL, "the levels are wrong")
         steps = _codec.unpack_numbers(record["steps"])
-        require(len(steps) <= sketch._room, "there are more corners than the size allows")
         require(np.abs(steps).max(initial=0) <= totals.gross * 1.001, "a step exceeds the total")
         stored = _codec.unpack_numbers(record["corners"], len(steps) * dimensions)
         stored = stored.reshape(-1, dimensions)
@@ -230,10 +228,9 @@ class BoxSketch(Sketch):
         ordered = (np.lexsort(corners.T[::-1]) == np.arange(len(corners))).all()
         require(ordered and np.diff(corners, axis=0).any(axis=1).all(), "the corners are unsorted")
         sketch._parts = [Lattice(sketch._seed, levels, corners, steps)]
+        require(sketch._parts[0].stored_bytes() <= sketch._half, "there are too many corners")
         sketch._boxes = _tally.read_inner(record["boxes"], sketch._boxes, totals)
-        items = sketch._boxes._summary().entries.items
-        require((np.diff(items.offsets) == 16 * dimensions).all(), "a box has the wrong length")
-        lows, highs = _peaks.as_boxes(items, dimensions)
+        lows, highs = _peaks.as_boxes(sketch._boxes._summary().entries.items, dimensions)
         require(((lows > -REACH) & (lows <= highs) & (highs < REACH)).all(), "a box is impossible")
         return sketch
 

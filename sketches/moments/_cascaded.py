@@ -22,8 +22,9 @@ from streamgauge.sketches.moments._tally import Tally, part
 DEFAULT_BYTES, LEAST_BYTES = 2 << 20, 1 << 16
 _HEADER_BYTES = 256
 #: Each tier's 32nds of the budget. A tier has an eighth of the rows of the one before.
-_SHARES = (14, 6, 4, 3, 2, 2, 1)
-_FLOORS = np.array([1 << (64 - 3 * tier) for tier in range(len(_SHARES) - 1, 0, -1)], np.uint64)
+_SHARES, _SUMS_SHARE = (15, 6, 3, 2, 2, 1, 1), 2
+#: The least hash of a row in each tier.
+_FLOORS = np.array([1 << (64 - 3 * tier) for tier in range(1, len(_SHARES))] + [0], np.uint64)
 _MASSES = -np.diff(8.0 ** -np.arange(len(_SHARES)), append=0)
 
 
@@ -56,7 +57,7 @@ class CascadedSketch(Sketch):
             seed="long",
             **_tally.TOTALS_FIELDS,
             **_tally.TALLY_FIELDS,
-            tiers={"type": "array", "items": "bytes"},
+            parts={"type": "array", "items": "bytes"},
         )
     }
 
@@ -65,9 +66,10 @@ class CascadedSketch(Sketch):
         self._seed = _checks.seed_of(seed)
         self._limit = (self._max_bytes - _HEADER_BYTES) // (_tally.ENTRY_BYTES + _cells.TAG_BYTES)
         self._totals = Totals()
-        #: All cells are in the tally until it overflows, and in the tiers from then on.
+        #: All cells are in the tally until it overflows. From then on there are parts: a sketch
+        #: of the cells of each tier of rows, and last a sketch of the rows' sums.
         self._tally = Tally(self._seed)
-        self._tiers: list[UniversalSketch] = []
+        self._parts: list[UniversalSketch] = []
         self._read: Rows | None = None
 
     @property
@@ -99,7 +101,7 @@ class CascadedSketch(Sketch):
         if valid is not None:
             rows, columns = rows[valid], columns[valid]
         cells = _cells.tagged(rows, columns.hashes(self._seed))
-        done = 0 if self._tiers else self._tally.add(cells, amounts, self._limit)
+        done = 0 if self._parts else self._tally.add(cells, amounts, self._limit)
         if self._tally.size > self._limit:
             self._spill()
         if done < len(cells):
@@ -110,47 +112,54 @@ class CascadedSketch(Sketch):
         self._totals, self._read = self._totals.plus(other._totals), None
         theirs = other._tally.ordered() if other is self else other._tally.entries()
         self._tally.absorb(theirs, 1.0, (EVERYTHING, EVERYTHING))
-        if self._tiers or other._tiers or self._tally.size > self._limit:
-            others = other._tiers
+        if self._parts or other._parts or self._tally.size > self._limit:
+            others = other._parts
             self._spill()
-            for tier, addition in zip(self._tiers, others, strict=False):
-                tier.merge(addition)
+            for mine, addition in zip(self._parts, others, strict=False):
+                mine.merge(addition)
 
     def norm(self, k: float, p: float) -> Estimate:
         """(Σ rows' Lp norms ** k) ** (1 / k), for k above 0 and p from 0, both at most 16."""
-        return self._rows().norm(*exponents(k, p))
+        k, p = exponents(k, p)
+        return self._parts[-1].profile().lp(k) if self._summed(p) else self._rows().norm(k, p)
 
     def top(self, n: int = 10, *, p: float) -> list[HeavyHitter]:
         """The n known rows of largest Lp norm, with that norm; ties in order of their text."""
-        return self._rows().top(_checks.whole("n", n, 0), exponents(1, p)[1])
+        n, p = _checks.whole("n", n, 0), exponents(1, p)[1]
+        return self._parts[-1].profile().top(n) if self._summed(p) else self._rows().top(n, p)
+
+    def _summed(self, p: float) -> bool:
+        """Whether the rows' Lp norms are their sums, which are known better than their cells."""
+        return p == 1 and not self._totals.signed and not self.exact
 
     def _rows(self) -> Rows:
         if self._read is None:
-            if self._tiers:
-                self._read = Rows([tier.profile()._levels for tier in self._tiers], _MASSES)
+            if self._parts:
+                self._read = Rows([tier.profile()._levels for tier in self._parts[:-1]], _MASSES)
             else:
                 entries = self._tally.ordered()
                 levels = Levels.of_table(entries.items, entries.held, self._totals.signed)
                 self._read = Rows([levels], np.ones(1))
         return self._read
 
-    def _new_tiers(self) -> list[UniversalSketch]:
+    def _new_parts(self) -> list[UniversalSketch]:
         # A universal sketch leaves its items' text out of its budget, and ours has the tags in it.
         usable = (self._max_bytes - _HEADER_BYTES) * 7 // 8
-        sizes = (max(usable * share // sum(_SHARES), 2048) for share in _SHARES)
+        sizes = (max(usable * share // 32, 2048) for share in (*_SHARES, _SUMS_SHARE))
         return [UniversalSketch(size, self._seed) for size in sizes]
 
     def _spill(self) -> None:
         entries, self._tally = self._tally.entries(), Tally(self._seed)
-        self._tiers = self._tiers or self._new_tiers()
+        self._parts = self._parts or self._new_parts()
         cells = entries.items[entries.held != 0]
         self._deal(_cells.rows_of(cells), cells, entries.held[entries.held != 0])
 
     def _deal(self, rows: Items, cells: Items, amounts: Floats | None) -> None:
         """Hand each cell to the tier of its row."""
         hashes, places = rows.hashes(self._seed), np.arange(len(rows))
+        self._parts[-1].update_many(rows, amounts)
         cells.hashes(self._seed)  # once, for all tiers
-        for tier, floor in zip(self._tiers, [*_FLOORS[::-1], np.uint64(0)], strict=True):
+        for tier, floor in zip(self._parts[:-1], _FLOORS, strict=True):
             here = hashes >= floor
             if here.any():
                 chosen = places[here]
@@ -160,13 +169,13 @@ class CascadedSketch(Sketch):
     def _scale(self, factor: float) -> None:
         self._totals, self._read = _tally.scaled(self._totals, factor), None
         self._tally.scale(factor)
-        for tier in self._tiers:
-            tier._scale(factor)
+        for inner in self._parts:
+            inner._scale(factor)
 
     def _compact(self) -> None:
         self._tally, self._read = Tally(self._seed, self._tally.ordered()), None
-        for tier in self._tiers:
-            tier._compact()
+        for inner in self._parts:
+            inner._compact()
 
     def _inputs(self) -> Mapping[str, Input]:
         return {"rows": Input.TEXT, "columns": Input.TEXT, "weights": Input.NUMBER}
@@ -175,28 +184,29 @@ class CascadedSketch(Sketch):
         return {"max_bytes": self._max_bytes, "seed": self._seed}
 
     def _footprint(self) -> int:
-        return 1000 + self._tally.footprint() + sum(tier._footprint() for tier in self._tiers)
+        return 1000 + self._tally.footprint() + sum(inner._footprint() for inner in self._parts)
 
     def _to_record(self) -> dict[str, Any]:
         return {
             **self._settings(),
             **self._totals._asdict(),
             **self._tally.to_record(),
-            "tiers": [tier.to_bytes() for tier in self._tiers],
+            "parts": [inner.to_bytes() for inner in self._parts],
         }
 
     @classmethod
     def _from_record(cls, record: dict[str, Any], version: int) -> Self:
-        sketch, stored = cls(record["max_bytes"], record["seed"]), record["tiers"]
+        sketch, stored = cls(record["max_bytes"], record["seed"]), record["parts"]
         sketch._totals = totals = _tally.read_totals(record)
-        _codec.require(len(stored) in (0, len(_SHARES)), "the number of tiers is wrong")
+        _codec.require(len(stored) in (0, len(_SHARES) + 1), "the number of parts is wrong")
         sketch._tally = Tally.from_record(
             record, sketch._seed, 0 if stored else sketch._limit, totals
         )
         if stored:
-            pairs = zip(stored, sketch._new_tiers(), strict=True)
-            sketch._tiers = [_tally.read_inner(blob, like, totals) for blob, like in pairs]
-        for entries in (sketch._tally.entries(), *(t._summary().entries for t in sketch._tiers)):
+            pairs = zip(stored, sketch._new_parts(), strict=True)
+            sketch._parts = [_tally.read_inner(blob, like, totals) for blob, like in pairs]
+        tiers = (tier._summary().entries for tier in sketch._parts[:-1])
+        for entries in (sketch._tally.entries(), *tiers):
             tagged = (np.diff(entries.items.offsets) >= _cells.TAG_BYTES).all()
             _codec.require(tagged, "a cell has no column")
         return sketch

@@ -40,7 +40,7 @@ def train(items: Items, sizes: Floats, multiplicities: Floats, wanted: int) -> b
     importance = np.where(heavy, np.sqrt(sizes), multiplicities)
     for side in (heavy, ~heavy):
         importance[side] *= heavy.sum() / importance[side].sum()
-    fit = LogisticRegression(C=10, solver="liblinear", random_state=0)
+    fit = LogisticRegression(C=3, solver="liblinear", random_state=0)
     coefficients = fit.fit(matrix, heavy, importance).coef_[0]
     weights = np.round(coefficients * 127 / (np.abs(coefficients).max() or 1)).astype(np.int8)
     scores = weights[slots].sum(axis=1)

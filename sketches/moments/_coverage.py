@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from streamgauge.sketches._estimate import MARGIN, Estimate, exactly
+from streamgauge.sketches._jit import Floats
 from streamgauge.sketches.frequency._universal import Totals, UniversalSketch
 from streamgauge.sketches.moments._lattice import Lattice
 from streamgauge.sketches.moments._peaks import Peaks
@@ -30,9 +31,13 @@ class Coverage:
             largest = max(largest, np.abs(peaks.counts).max(initial=0))
             strides = 2.0 ** np.array(blocks.lattice.levels)
             #: The sampled boxes that could slip between the lattice's points.
-            self._thin = (peaks.highs - peaks.lows + 2 < 2 * strides).any(axis=1)
+            self._thin = (peaks.extents + 1 < 2 * strides).any(axis=1)
             margin = _CLEARANCE * math.sqrt(peaks.grain) / 2
-            self._summit = (margin + math.sqrt(margin**2 + self._witnessed())) ** 2 * (1 + 1e-9)
+            summit = (margin + math.sqrt(margin**2 + self._witnessed())) ** 2 * (1 + 1e-9)
+            #: Counts from which on the sample may take over. Heavy boxes, which it knows exactly,
+            #: make a lower one better.
+            lower = (summit / 4**step for step in (1, 2, 4))
+            self._summits = [summit, *(count for count in lower if count > 4 * margin**2)]
         #: Moments are given in this unit, a power of two, so that none overflows.
         self.unit = 2.0 ** math.frexp(largest)[1]
 
@@ -41,9 +46,14 @@ class Coverage:
         terms = (self._sizes / self.unit) ** p
         if self.exact:
             return exactly(self._blocks.total(terms)[0])
-        peaks, summit = self._peaks, self._summit if p > 1 else math.inf
+        sampled, summits = self._peaks.terms(p, self.unit), self._summits if p > 1 else [math.inf]
+        ways = [self._split(terms, sampled, p, summit) for summit in summits]
+        return min(ways, key=lambda way: way.high - way.low)
+
+    def _split(self, terms: Floats, sampled: Floats, p: float, summit: float) -> Estimate:
+        """The lattice's terms up to a count of `summit`, and the sample's above it."""
+        peaks, high = self._peaks, np.abs(self._peaks.counts) > summit
         bulk, variance = self._blocks.total(terms * (self._sizes <= summit))
-        sampled, high = peaks.terms(p, self.unit), np.abs(peaks.counts) > summit
         top, top_variance = peaks.total(sampled, high, p)
         # Below the peaks the sample is the coarser tool, but it bounds what the lattice missed.
         check, check_variance = peaks.total(sampled, ~high, p)
@@ -57,8 +67,11 @@ class Coverage:
         top, top_radius = max(top, 0.0), MARGIN * math.sqrt(top_variance)
         # A power of a noisy count is skewed: its interval is even on a scale of logarithms.
         skew = math.exp(min(top_radius / top, 3)) if top else 1.0
-        below = math.hypot(value - bulk + radius, top - top / skew if skew < 20 else top)
-        above = math.hypot(ceiling - value, max(top * (skew - 1), top_radius))
+        # Near the summit, noise lets a cell be counted by both or by neither.
+        near = np.abs(np.abs(peaks.counts) - summit) < peaks.deviations
+        seam = float(np.abs(sampled[near]).sum()) / 2
+        below = seam + math.hypot(value - bulk + radius, top - top / skew if skew < 20 else top)
+        above = seam + math.hypot(ceiling - value, max(top * (skew - 1), top_radius))
         return Estimate(value + top, max(value + top - below, 0.0), value + top + above)
 
     def _witnessed(self) -> float:

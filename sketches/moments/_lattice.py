@@ -9,6 +9,7 @@ volume, and a cell's count is the sum of the corners at or below it.
 from __future__ import annotations
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +46,7 @@ class Lattice(NamedTuple):
         """These boxes alone, ends included, on the same lattice."""
         ends = self.snap(lows), self.snap(highs + 1)
         hit = np.logical_and.reduce(list((ends[0] < ends[1]).T))
-        ends, weights = (ends[0][hit], ends[1][hit]), weights[hit]
+        ends, weights = (ends[0].compress(hit, 0), ends[1].compress(hit, 0)), weights[hit]
         sides = list(itertools.product((0, 1), repeat=len(self.levels)))
         corners = np.empty((len(sides), len(weights), len(self.levels)), np.int64)
         for corner, side in zip(corners, sides, strict=True):
@@ -63,23 +64,42 @@ class Lattice(NamedTuple):
 
     def folded(self) -> Lattice:
         """Each corner once, and none whose steps cancel."""
-        slots = np.zeros(1 << (2 * len(self.steps)).bit_length(), np.int32)
-        corners, sums = np.empty_like(self.corners), np.zeros((len(self.steps), 2))
-        count = _fold(frozen(self.corners), frozen(self.steps), slots, corners, sums)
-        steps, gross = sums[:count].T
-        kept = np.abs(steps) > np.minimum(gross * 2.0**-48, 0.25)
-        return self._replace(corners=corners[:count][kept], steps=steps[kept])
+        if not len(self.steps):
+            return self
+        origin = np.array([column.min() for column in self.corners.T])
+        shape = [int(column.max() - column.min()) + 1 for column in self.corners.T]
+        dense = math.prod(shape) <= 2 * len(self.steps)
+        if dense:  # a corner's place in the enclosing grid needs no search
+            places = self.corners[:, 0] - origin[0]
+            for axis in range(1, len(shape)):
+                places = places * shape[axis] + (self.corners[:, axis] - origin[axis])
+        else:
+            slots = np.zeros(1 << (2 * len(self.steps)).bit_length(), np.int32)
+            places = np.empty(len(self.steps), np.int64)
+            _find_firsts(frozen(self.corners), slots, places)
+        steps, gross = np.bincount(places, self.steps), np.bincount(places, np.abs(self.steps))
+        kept = np.flatnonzero(np.abs(steps) > np.minimum(gross * 2.0**-48, 0.25))
+        if dense:
+            corners = np.stack(np.unravel_index(kept, shape), axis=1) + origin
+        else:
+            corners = self.corners.take(kept, axis=0)
+        return self._replace(corners=corners, steps=steps[kept])
+
+    def stored_bytes(self) -> int:
+        """At most what the corners and steps take when packed, however the steps are scaled."""
+        largest = np.abs(self.corners).max(initial=0)
+        width = 2 if largest < 2**15 else 4 if largest < 2**31 else 8
+        return self.corners.size * width + 8 * len(self.steps)
 
     def coarser(self) -> Lattice:
-        """With a tenth fewer coordinates, or less, on the axis that has the most."""
-        axes = [np.unique(column) for column in self.corners.T]
+        """With at least a tenth fewer coordinates on the axis that has the most."""
+        axes = [_distinct(column) for column in self.corners.T]
         open_axes = [axis for axis, level in enumerate(self.levels) if level < MOST_LEVEL]
         axis = max(open_axes, key=lambda axis: len(axes[axis]))
         levels, coordinates = list(self.levels), axes[axis]
         while levels[axis] < MOST_LEVEL and len(coordinates) > 0.9 * len(axes[axis]):
             levels[axis] += 1
-            coordinates = coordinates >> 1
-            coordinates = coordinates[np.append(True, coordinates[1:] != coordinates[:-1])]
+            coordinates = _distinct(coordinates >> 1)
         return self.at(tuple(levels)).folded()
 
 
@@ -90,6 +110,14 @@ def combined(parts: list[Lattice]) -> Lattice:
     corners = np.concatenate([part.corners for part in parts])
     steps = np.concatenate([part.steps for part in parts])
     return Lattice(parts[0].seed, levels, corners, steps).folded()
+
+
+def _distinct(values: Ints) -> Ints:
+    least = values.min()
+    if values.max() - least <= 4 * len(values):
+        return np.flatnonzero(np.bincount(values - least)) + least
+    rising = np.sort(values)
+    return rising[np.append(True, rising[1:] != rising[:-1])]
 
 
 @inline
@@ -108,27 +136,20 @@ def _snap(edges: Ints, start: Ints, stop: Ints, seed: int) -> None:
 
 
 @kernel
-def _fold(corners: Ints, steps: Floats, slots: Ints, distinct: Ints, sums: Floats) -> int:
-    """Fill `distinct`, and `sums` with the steps and their absolute values; return how many."""
-    count, mask, axes = 0, _U(len(slots) - 1), corners.shape[1]
-    for row in range(len(steps)):
+def _find_firsts(corners: Ints, slots: Ints, firsts: Ints) -> None:
+    """For each corner, the first row that has it. Slots hold row + 1."""
+    mask, axes = _U(len(slots) - 1), corners.shape[1]
+    for row in range(len(firsts)):
         slot = _U(0)
         for axis in range(axes):
             slot = mix(slot + _U(corners[row, axis]) + _U(0x9E3779B97F4A7C15))
-        while True:
-            slot &= mask
-            entry = slots[slot] - 1
-            if entry < 0:
-                entry, count = count, count + 1
-                slots[slot] = count
-                for axis in range(axes):
-                    distinct[entry, axis] = corners[row, axis]
-            same = True
+        firsts[row] = slot & mask
+    for row in range(len(firsts)):
+        slot, same = _U(firsts[row]), False
+        while not same:
+            if not slots[slot]:
+                slots[slot] = row + 1
+            firsts[row], same = slots[slot] - 1, True
             for axis in range(axes):
-                same &= distinct[entry, axis] == corners[row, axis]
-            if same:
-                break
-            slot += _U(1)
-        sums[entry, 0] += steps[row]
-        sums[entry, 1] += abs(steps[row])
-    return count
+                same &= corners[firsts[row], axis] == corners[row, axis]
+            slot = (slot + _U(1)) & mask

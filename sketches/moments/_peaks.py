@@ -9,73 +9,85 @@ from __future__ import annotations
 import numpy as np
 
 from streamgauge.sketches._items import Items
-from streamgauge.sketches._jit import Flags, Floats, Ints, kernel
+from streamgauge.sketches._jit import Bytes, Flags, Floats, Ints, kernel
 from streamgauge.sketches.frequency._levels import Levels
 
-_PROBES = 1 << 14
+_EXTRA_PAIRS = 1 << 12
 
 
 def as_items(lows: Ints, highs: Ints) -> Items:
-    """Each box as an item: its ends as little-endian 64-bit integers."""
-    ends = np.concatenate([lows, highs], axis=1).astype("<i8", order="C", copy=False)
-    return Items(ends.view(np.uint8).ravel(), np.arange(len(ends) + 1) * 8 * ends.shape[1])
+    """Each box as an item: the lowest byte of each low end and extent, then the next, and so on."""
+    numbers = np.concatenate([(lows << 1) ^ (lows >> 63), highs - lows], axis=1)
+    data, offsets = np.empty(8 * numbers.size, np.uint8), np.zeros(len(numbers) + 1, np.int64)
+    _write_boxes(np.ascontiguousarray(numbers), data, offsets)
+    return Items(data, offsets)
 
 
 def as_boxes(items: Items, dimensions: int) -> tuple[Ints, Ints]:
     own = items.packed()
-    ends = np.frombuffer(own.data[: own.offsets[-1]].tobytes(), "<i8").reshape(-1, 2, dimensions)
-    return ends[:, 0].astype(np.int64), ends[:, 1].astype(np.int64)
+    widths, extra = np.divmod(np.diff(own.offsets), 2 * dimensions)
+    if extra.any() or (widths > 7).any():
+        raise ValueError("a box has the wrong length")
+    padded = np.zeros((len(own), 7, 2 * dimensions), np.int64)
+    padded[np.arange(7) < widths[:, None]] = own.data[: own.offsets[-1]].reshape(-1, 2 * dimensions)
+    folded, extents = np.hsplit((padded << 8 * np.arange(7)[:, None]).sum(axis=1), 2)
+    lows = (folded >> 1) ^ -(folded & 1)
+    return lows, lows + extents
 
 
 class Peaks:
+    """Pairs of probes, each pair in one sampled box. Arrays of shape (pairs, 2) have one a probe."""
+
     def __init__(self, levels: Levels, dimensions: int) -> None:
         used = levels.weights > 0
-        self.lows, self.highs = as_boxes(levels.items[used], dimensions)
-        own, self._stands_for = levels.counts[used], levels.weights[used]
-        self._blur = levels.noise[used] / np.abs(own)
-        self._own, self._volumes = own, np.prod(self.highs - self.lows + 1.0, axis=1)
-        doubt = own**2 * self._stands_for * (self._stands_for - 1 + self._blur**2)
-        inferred = np.abs(own) @ (self._stands_for - 1)
+        lows, highs = as_boxes(levels.items[used], dimensions)
+        own, stands_for = levels.counts[used], levels.weights[used]
+        blur = levels.noise[used] / np.abs(own)
+        doubt = own**2 * stands_for * (stands_for - 1 + blur**2)
+        inferred = np.abs(own) @ (stands_for - 1)
         #: The variance of a cell's estimated count, for each unit of that count.
         self.grain = float(doubt.sum() / inferred) if inferred else 0.0
-        shape = (len(own), min(max(_PROBES // max(len(own), 1), 2), 64), dimensions)
+        self._wobble = 1 - 1 / stands_for + blur**2
+        volumes = np.prod(highs - lows + 1.0, axis=1)
+        # Every box has a pair, and the boxes that weigh most in F2 have many.
+        shares = np.square(own / np.abs(own).max(initial=0)) * stands_for * volumes
+        pairs = 1 + (_EXTRA_PAIRS * shares / shares.sum()).astype(np.int64)
+        self._box = box = np.repeat(np.arange(len(own)), pairs)
+        self.extents = (highs - lows + 1)[box]
         probes = np.random.default_rng(0).integers(
-            self.lows[:, None], self.highs[:, None], shape, endpoint=True
+            lows[box, None], highs[box, None], (len(box), 2, dimensions), endpoint=True
         )
-        sums = _covering(probes.reshape(-1, dimensions), self, own * self._stands_for, doubt)
-        counts, variances = sums.reshape(2, *shape[:2])
-        #: At each probe of each box, with that box at its own weight.
-        self.counts = counts - (own * (self._stands_for - 1))[:, None]
-        self._variances = np.maximum(variances - doubt[:, None], 0)
+        sums = _covering(probes.reshape(-1, dimensions), lows, highs, own * stands_for, doubt)
+        counts, variances = sums.reshape(2, -1, 2)
+        self._own, self._cells = own[box, None], (stands_for * volumes / pairs / 2)[box, None]
+        #: With the probe's own box at its true weight.
+        self.counts = counts - (own * (stands_for - 1))[box, None]
+        self.deviations = np.sqrt(np.maximum(variances - doubt[box, None], 0))
 
     def terms(self, p: float, unit: float) -> Floats:
         """What each probe adds to Σ |count / unit|^p."""
-        sizes = np.abs(self.counts)
-        sizes = np.maximum(sizes, np.abs(self._own[:, None]) if p < 1 else 1e-150 * unit)
-        terms = np.sign(self.counts) * (sizes / unit) ** (p - 1)
+        sizes = np.maximum(np.abs(self.counts), np.abs(self._own) * (1 if p < 1 else 1e-12))
+        terms = np.sign(self.counts) * (sizes / unit) ** p * (self._own / sizes) * self._cells
         if p > 2:  # a second-order correction for noise, which is exact for p = 3
-            spread = np.minimum(np.sqrt(self._variances) / sizes, 1) ** 2
-            terms *= (1 - spread) ** ((p - 1) * (p - 2) / 2)
-        masses = self._own / unit * self._stands_for * self._volumes
-        return terms * masses[:, None] / terms.shape[1]
+            terms *= (1 - np.minimum(self.deviations / sizes, 1) ** 2) ** ((p - 1) * (p - 2) / 2)
+        return terms
 
     def total(self, terms: Floats, chosen: Flags, p: float) -> tuple[float, float]:
         """The sum of the chosen terms, and its variance."""
-        terms = np.where(chosen, terms, 0.0)
-        boxes = terms.sum(axis=1)
-        sampling = (max(p, 1) * boxes) ** 2 @ (1 - 1 / self._stands_for + self._blur**2)
-        probing = terms.var(axis=1, ddof=1).sum() * terms.shape[1]
-        return float(boxes.sum()), float(sampling + probing)
+        first, second = np.where(chosen, terms, 0.0).T
+        boxes = np.bincount(self._box, first + second)
+        variance = (max(p, 1) * boxes) ** 2 @ self._wobble + np.square(first - second).sum()
+        return float(boxes.sum()), float(variance)
 
 
-def _covering(probes: Ints, boxes: Peaks, weights: Floats, doubts: Floats) -> Floats:
+def _covering(probes: Ints, lows: Ints, highs: Ints, weights: Floats, doubts: Floats) -> Floats:
     """The sums of the weights and of the doubts of the boxes that hold each probe."""
     dimensions = probes.shape[1]
     ranges = []
     for axis in range(dimensions):
         order = probes[:, axis].argsort()
-        starts = np.searchsorted(probes[order, axis], boxes.lows[:, axis])
-        stops = np.searchsorted(probes[order, axis], boxes.highs[:, axis], side="right")
+        starts = np.searchsorted(probes[order, axis], lows[:, axis])
+        stops = np.searchsorted(probes[order, axis], highs[:, axis], side="right")
         ranks = np.empty(len(order), np.int32)
         ranks[order] = np.arange(len(order))
         ranges.append((order, ranks, starts, stops))
@@ -102,3 +114,19 @@ def _add_boxes(places: Ints, limits: Ints, weights: Floats, doubts: Floats, sums
             inside = (y >= y_start) & (y < y_stop) & (z >= z_start) & (z < z_stop)
             counts[probe] += weight if inside else 0.0
             variances[probe] += doubt if inside else 0.0
+
+
+@kernel
+def _write_boxes(numbers: Ints, data: Bytes, offsets: Ints) -> None:
+    at = np.uint64(0)
+    for box in range(len(numbers)):
+        bits = 0
+        for index in range(numbers.shape[1]):
+            bits |= numbers[box, index]
+        shift = 0
+        while bits >> shift:
+            for index in range(numbers.shape[1]):
+                data[at] = (numbers[box, index] >> shift) & 255
+                at += np.uint64(1)
+            shift += 8
+        offsets[box + 1] = at

@@ -72,30 +72,26 @@ class Rows:
 
     def top(self, n: int, p: float) -> list[HeavyHitter]:
         masses = self._masses(p)
-        variances = self._by_row(masses.doubt)
-        # Among many rows of one or two sampled cells, the largest estimates are merely lucky.
-        luck = math.sqrt(2 * math.log(len(variances) + 1))
+        sums, variances = masses.sums, self._by_row(masses.doubt)
         certain = self._by_row(masses.own * np.maximum(1 - MARGIN * self._blur, 0) ** p)
-        assured = np.maximum(masses.sums - np.sqrt(variances), certain)
+        # A row of one or two sampled cells has a large estimate, but has not earned a place.
+        assured = np.maximum(sums - np.sqrt(variances), certain)
         rows = np.arange(len(assured))
         if n < len(rows):
             rows = np.flatnonzero(assured >= np.partition(assured, -n)[-n]) if n else rows[:0]
-        sums, variances, grains = masses.sums[rows], variances[rows], masses.grains
-        grain = np.maximum(grains[self._row_tier[rows]], variances / np.maximum(sums, 1e-300))
-        # Score intervals: the truth S is within z·sqrt(grain·S) of the estimate.
-        lows = _score_end(sums, variances / np.maximum(sums, 1e-300), -max(luck, MARGIN))
-        highs = np.minimum(
-            _score_end(sums, grain, MARGIN),
-            sums + MARGIN * np.sqrt(variances + grain * (sums - certain[rows])) + MARGIN**2 * grain,
-        )
-        ends = np.stack([sums, np.minimum(np.maximum(lows, certain[rows]), sums), highs], axis=1)
+        ends = np.repeat(sums[rows, None], 3, axis=1)
+        if not self.exact:
+            grains = masses.grains[self._row_tier[rows]]
+            ends[:, 1:] = _interval(sums[rows], variances[rows], certain[rows], grains, sums.sum())
+            if p:  # the row may have one more cell, just too small for its tier to notice
+                unseen = np.array([tier.blind.sizes.max(initial=0) for tier in self._tiers])
+                ends[:, 2] += (unseen[self._row_tier[rows]] / self._unit) ** p
         with np.errstate(over="ignore"):
             ends = self._as_norm(ends, p)
         if not np.isfinite(ends).all():
             raise UndefinedStatistic(f"a row's L{p:g} norm overflows a float")
-        ranked = sorted(
-            zip(-assured[rows], map(self._names.label, rows), ends.tolist(), strict=True)
-        )
+        names = map(self._names.label, rows)
+        ranked = sorted(zip(-assured[rows], names, ends.tolist(), strict=True))
         hitters = [HeavyHitter(name, Estimate(*count)) for _, name, count in ranked[:n]]
         return sorted(hitters, key=lambda hitter: (-hitter.count.value, hitter.item))
 
@@ -139,40 +135,60 @@ class Rows:
         bend = (power - 1) * (power - 2) / 2
         terms = weights * own * seen ** (power - 1)
         terms *= (1 - spread) ** bend if power > 2 else 1 / (1 + bend * spread)
-        sight = self._sight(seen, grains)
-        chance = self._shares @ sight
-        stands_for = sight[self._tier, np.arange(len(row))] / chance
-        if power == 1:
-            stands_for, chance = np.ones(len(row)), np.ones(len(row))
-        terms *= stands_for
-        value = float(terms.sum())
-        leverage = 1 + (power - 1) * np.where(others > 0, 1.0, 0.0) if power > 1 else 1.0
-        blur = (p * max(power, 1) * self._blur) ** 2
-        variance = (terms**2 * (leverage**2 * (1 - 1 / weights) + blur)).sum()
-        variance += np.square(self._by_row(terms * np.sqrt(np.maximum(1 - chance, 0)))).sum()
-        radius = MARGIN * math.sqrt(variance)
-        unseen = self._unseen(sums, grains, p, power, unit)
+        leverage = np.where(others > 0, max(power, 1), 1)
+        wobble = leverage**2 * (1 - 1 / weights) + (p * max(power, 1) * self._blur) ** 2
         known = float((self._by_row(own * (self._blur == 0)) ** power).sum())
-        value = max(value, known)
-        return Estimate(value, max(value - radius, known), value + math.hypot(radius, *unseen))
+        lost = [self._unseen_cells(tier, p, power, unit) for tier in self._tiers]
 
-    def _unseen(
-        self, sums: Floats, grains: Floats, p: float, power: float, unit: float
-    ) -> list[float]:
-        """What rows and cells that would all be missed one time in twenty could add."""
+        def estimate(terms: Floats, variance: float, drift: float, unseen: list[float]) -> Estimate:
+            value = max(float(terms.sum()), known)
+            radius = MARGIN * math.sqrt(variance + terms**2 @ wobble)
+            # An estimate that falls short also understates its own variance.
+            upward = radius * (1 + min(radius / value, 2)) if value else radius
+            high = value + drift + math.hypot(upward, *unseen, *lost)
+            return Estimate(value, max(value - drift - radius, known), high)
+
+        sight = self._sight(seen, grains)
+        chance, sight = self._shares @ sight, sight[self._tier, np.arange(len(row))]
+        tiered = terms * sight / chance
+        of_rows = np.square(self._by_row(tiered * np.sqrt(np.maximum(1 - chance, 0)))).sum()
+        # Noise lifts some rows into sight and drops others out of it, and these need not balance.
+        drift = float(tiered @ (spread * (sight < 1)))
+        ways = [estimate(tiered, of_rows, drift, self._unseen_rows(sums, grains, power))]
+        if power in (1, 2, 3):  # the terms are unbiased however small the row: none need be left
+            # A row of this size has too few sampled cells to count one time in twenty.
+            overlooked = (1.6 * power + 1.4) * grains.max()
+            ways.append(estimate(terms, 0.0, 0.0, [overlooked**power]))
+        return min(ways, key=lambda way: way.high - way.low)
+
+    def _unseen_rows(self, sums: Floats, grains: Floats, power: float) -> list[float]:
+        """What as many rows as would all be missed one time in twenty could add."""
         risks = []
-        for grain in grains[grains > 0] if power != 1 else []:
-            for size in (_DIM * grain, _CLEAR / 2 * grain):
-                chance = float(self._shares @ self._sight(np.array([size]), grains)[:, 0])
-                # Rows of that size leave some trace even in the tiers that do not count them.
-                traces = np.count_nonzero((sums >= 0.75 * size) & (sums < 2 * size))
-                risks.append(min(3 * (1 - chance) / chance, 2 * traces + 1) * size**power)
-        for tier in self._tiers:
-            cells = (tier.blind.sizes / self._unit) ** p / unit
-            risks.append(float((tier.blind.copies * cells**power).max(initial=0)))
+        for size in np.outer(grains[grains > 0], [_DIM, _CLEAR / 2]).ravel():
+            chance = float(self._shares @ self._sight(np.array([size]), grains)[:, 0])
+            # Rows of that size leave some trace even in the tiers that do not count them.
+            traces = np.count_nonzero((sums >= size / 2) & (sums < 2 * size))
+            risks.append(min(3 * (1 - chance) / chance, 2 * traces + 1) * size**power)
         return risks
 
+    def _unseen_cells(self, tier: Levels, p: float, power: float, unit: float) -> float:
+        cells = (tier.blind.sizes / self._unit) ** p / unit
+        return float((tier.blind.copies * cells**power).max(initial=0))
 
-def _score_end(sums: Floats, grain: Floats, deviations: float) -> Floats:
-    half = deviations * np.sqrt(grain) / 2
-    return np.where(grain > 0, np.square(half + np.sqrt(half**2 + sums)), sums)
+
+def _interval(
+    sums: Floats, variances: Floats, certain: Floats, grains: Floats, total: float
+) -> Floats:
+    """The low and high ends of the masses of rows that were picked for being large."""
+    from scipy.special import gammaincinv
+
+    # An estimate is taken as a Poisson count, in steps of this size.
+    noisy = variances > 0
+    steps, lows = variances[noisy] / sums[noisy], sums.copy()
+    # The low end allows for the luckiest of as many rows of its own size as could exist.
+    for _ in range(4):
+        chances = np.maximum(0.025 * lows[noisy] / total, 1e-300)
+        least = steps * gammaincinv(sums[noisy] / steps, chances)
+        lows[noisy] = np.minimum(np.maximum(least, certain[noisy]), sums[noisy])
+    highs = sums + MARGIN * np.sqrt(variances) + MARGIN**2 / 2 * grains
+    return np.stack([lows, highs], axis=1)
