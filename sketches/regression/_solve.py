@@ -1,0 +1,158 @@
+"""The coefficients of least Orlicz norm on weighted rows.
+
+Each round takes the direction of reweighted least squares, goes to the lowest Σ w G(|r| / α) along
+it, and solves for α anew. That lowers the norm for every convex G. It compares slopes and never
+sums of losses, so one vast outlier does not drown the other rows in rounding.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamgauge.sketches._jit import Floats
+from streamgauge.sketches._losses import LOSSES, SLOPES
+from streamgauge.sketches.frequency._statistics import each
+from streamgauge.sketches.regression._sampling import NOISE, triangle, whitener
+
+_ROUNDS = 200
+_Curve = Callable[[Floats], Floats]
+
+
+class Fit(NamedTuple):
+    """A linear model: target ≈ features @ coefficients + intercept."""
+
+    coefficients: tuple[float, ...]
+    intercept: float
+    #: The residuals' Orlicz norm, or Σ G(|residual| / scale) if a scale was given.
+    loss: float
+    #: How many of the columns, the intercept's included, are independent.
+    rank: int
+    #: True if the sketch held every row, so that nothing was estimated.
+    exact: bool
+
+
+class Loss(NamedTuple):
+    value: _Curve
+    slope: _Curve
+
+    @classmethod
+    def of(cls, loss: str | Callable[[Any], Any]) -> "Loss":
+        if isinstance(loss, str):
+            if loss not in LOSSES:
+                raise ValueError(f"loss must be one of {', '.join(LOSSES)}, not {loss!r}")
+            return cls(LOSSES[loss], SLOPES[loss])
+        if not callable(loss):
+            raise TypeError(f"loss must be a name or a function, not {loss!r}")
+        value = each(loss)
+        points = np.append(0.0, 2.0 ** np.arange(-8, 6))
+        heights = value(points)
+        chords = np.diff(heights) / np.diff(points)
+        convex = (chords[1:] >= chords[:-1] * (1 - 1e-6)).all()
+        if abs(heights[0]) > 1e-12 or chords[0] < 0 or chords[-1] <= 0 or not convex:
+            raise ValueError("loss must be 0 at 0, increasing and convex")
+
+        def slope(sizes: Floats) -> Floats:
+            step = 1e-5 * np.maximum(sizes, 1e-3)
+            low = np.maximum(sizes - step, 0.0)
+            rise = (value(sizes + step) - value(low)) / (sizes + step - low)
+            return np.fmax(np.fmin(rise, 1e100), 0.0)
+
+        return cls(value, slope)
+
+
+def solve(
+    rows: Floats, weights: Floats, loss: Loss, intercept: bool, scale: float | None
+) -> tuple[Floats, float, int]:
+    """The intercept and coefficients for rows [1, features, target], their loss, and the rank."""
+    if not len(rows):
+        return np.zeros(rows.shape[1] - 1), 0.0, 0
+    shares = weights / weights.sum()
+    centre = np.zeros(rows.shape[1])
+    if intercept:
+        centre[1:] = np.median(rows[:, 1:], axis=0)
+    design, targets = rows[:, :-1] - centre[:-1], rows[:, -1] - centre[-1]
+    design[:, 0] = intercept
+    design[:, np.abs(design).max(axis=0) <= NOISE * 1e-2 * np.abs(centre[:-1])] = 0.0
+    transform, rank = whitener(triangle(design * np.sqrt(shares)[:, None]))
+    transform = transform[:, :rank] * design.any(axis=0)[:, None]
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        basis = design @ transform
+        solution = _descend(basis, targets, weights, loss, scale) if rank else np.zeros(0)
+        sizes = np.abs(targets - basis @ solution)
+        least = norm(loss, sizes, weights) if scale is None else weights @ loss.value(sizes / scale)
+    model = transform @ solution
+    model[0] += centre[-1] - centre[:-1] @ model
+    return model + 0.0, float(least), rank
+
+
+def norm(loss: Loss, sizes: Floats, weights: Floats) -> float:
+    """The α at which Σ weights × G(sizes / α) = 1."""
+    largest = float(sizes.max(initial=0))
+    if not largest:
+        return 0.0
+
+    def shortfall(log_alpha: float) -> float:
+        total = weights @ loss.value(sizes / largest * math.exp(-log_alpha))
+        return -math.log(min(max(total, 1e-300), 1e300))
+
+    return largest * math.exp(_root(shortfall, 0.0, 700.0))
+
+
+def _descend(
+    basis: Floats, targets: Floats, weights: Floats, loss: Loss, scale: float | None
+) -> Floats:
+    from scipy.linalg import lstsq
+
+    shares = weights / weights.sum()
+    solution = basis.T @ (shares * targets)  # least squares, as the basis is orthonormal
+    for _ in range(_ROUNDS):
+        residuals = targets - basis @ solution
+        sizes = np.abs(residuals)
+        if sizes.max() <= 1e-15 * np.abs(targets).max():
+            break
+        alpha = scale or norm(loss, sizes, weights)
+        typical = max(float(np.median(sizes)), 1e-9 * float(shares @ sizes))
+        floored = np.maximum(sizes, 1e-7 * typical) / alpha
+        stiffness = shares * loss.slope(floored) / floored
+        if not 0 < stiffness.max() < np.inf:
+            break
+        stiffness /= stiffness.max()
+        pull = basis.T @ (stiffness * residuals)
+        direction = lstsq((basis.T * stiffness) @ basis, pull, cond=1e-15, check_finite=False)[0]
+        change = basis @ direction
+        step = _line_search(loss, residuals / alpha, change / alpha, shares)
+        solution = solution + step * direction
+        if max(abs(step), 1.0) * np.abs(change).max() <= 1e-7 * typical:
+            break
+    return solution
+
+
+def _line_search(loss: Loss, residuals: Floats, change: Floats, shares: Floats) -> float:
+    """The step at which Σ shares × G(|residuals − step × change|) is least."""
+    leverage = shares * change
+
+    def slope(step: float) -> float:
+        moved = residuals - step * change
+        return -float(leverage @ (np.sign(moved) * np.minimum(loss.slope(np.abs(moved)), 1e100)))
+
+    # Stopping just short of a kink keeps a residual from sticking at zero for good.
+    step = _root(slope, 1.0, 1e6, 1e-3)
+    return step if step == 1 else 0.99 * step
+
+
+def _root(
+    rising: Callable[[float], float], guess: float, reach: float, tolerance: float = 1e-13
+) -> float:
+    """Where a rising function crosses zero, or the end of `reach` on that side of `guess`."""
+    from scipy.optimize import brentq
+
+    height = rising(guess)
+    near, stride = guess, -math.copysign(1.0, height)
+    while height and abs(near - guess) < reach:
+        far = guess + max(-reach, min(stride, reach))
+        if (rising(far) > 0) != (height > 0):
+            return float(brentq(rising, near, far, xtol=tolerance, disp=False))
+        near, stride = far, 4 * stride
+    return near
