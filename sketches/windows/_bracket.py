@@ -3,47 +3,57 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable
-from typing import Any, NamedTuple
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 
-from streamgauge.sketches._estimate import Estimate, UndefinedStatistic, clamp, exactly
-from streamgauge.sketches._items import Items
-from streamgauge.sketches._jit import Floats
-from streamgauge.sketches.frequency import _statistics
-from streamgauge.sketches.frequency._layers import EVERYTHING
+from streamgauge.sketches import _checks, _codec
+from streamgauge.sketches._contract import Input, Sketch, from_bytes
+from streamgauge.sketches._estimate import Estimate, HeavyHitter
 from streamgauge.sketches.frequency._levels import Sample
 from streamgauge.sketches.frequency._profile import Profile
-from streamgauge.sketches.frequency._reading import distinct_from_sample
-from streamgauge.sketches.frequency._statistics import Statistic
+from streamgauge.sketches.windows._edge import BracketedProfile, Edge, union
 
-#: Mixing in a share d of other events lifts the entropy at most this times d above the chord.
-_ENTROPY_BULGE = 0.54
-
-
-class Edge(NamedTuple):
-    """What is known about the events that the outer sketch has and the inner one lacks."""
-
-    share: float = 0.0  #: of them that are thought to be in the window
-    doubt: float = 0.0  #: their number, as a share of the window's
-    negative: float = 0.0  #: the size of their negative weights
-    present: Sample | None = None  #: their sampled items that are in the window
+_SAMPLE = _codec.schema(
+    "Sample",
+    lengths="bytes",
+    labels="bytes",
+    cutoff={"type": "fixed", "name": "Hash", "size": 8},
+    seed="long",
+)
 
 
-@dataclasses.dataclass(frozen=True)
-class Bracket:
+@dataclasses.dataclass(eq=False, repr=False)
+class Bracket(Sketch):
     """A window lies between two sketches: `inner` has too little, and `outer` too much.
 
-    Where the edge is known exactly they are one object.
+    Where the edge is known exactly they are one object. A bracket is read as its sketches are:
+    a method that gives an `Estimate`, or a list of `HeavyHitter`s, allows for the edge, and any
+    other is the inner sketch's. It is stored like any sketch, and merges with another stream's.
     """
 
     inner: Any
     outer: Any
-    _edge: Edge = dataclasses.field(default=Edge(), repr=False)
-    _decayed: bool = dataclasses.field(default=False, repr=False)
-    #: The window's L1 norm, where it is known.
-    _l1: float | None = dataclasses.field(default=None, repr=False)
+    _edge: Edge = Edge()  # noqa: RUF009
+    _decayed: bool = False
+    _l1: float | None = None  #: the window's L1 norm, where it is known
+
+    _FAMILY = "bracket"
+    _SCHEMAS: ClassVar = {
+        1: _codec.schema(
+            "Bracket",
+            inner="bytes",
+            outer=["null", "bytes"],
+            share="double",
+            doubt="double",
+            negative="double",
+            present=["null", _SAMPLE],
+            decayed="boolean",
+            l1=["null", "double"],
+        )
+    }
 
     @property
     def events(self) -> int:
@@ -65,9 +75,114 @@ class Bracket:
             raise TypeError(f"a {type(self.inner).__name__} has no profile; read its bracket()")
         if self.outer is self.inner and not self._decayed:
             return inner
-        return _BracketedProfile(
+        return BracketedProfile(
             self, inner, inner if self.outer is self.inner else self.outer.profile()
         )
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name in ("inner", "update", "subtract"):
+            raise AttributeError(f"a Bracket has no {name}")
+        found = getattr(self.inner, name)
+        if self.outer is self.inner:
+            return found
+        if not callable(found):
+            return False if name == "exact" else found
+
+        def read(*args: Any, **kwargs: Any) -> Any:
+            inner = found(*args, **kwargs)
+            if isinstance(inner, Estimate):
+                return self._between(inner, getattr(self.outer, name)(*args, **kwargs))
+            if isinstance(inner, list) and inner and isinstance(inner[0], HeavyHitter):
+                return self._hitters(inner, getattr(self.outer, name)(*args, **kwargs))
+            return inner
+
+        return read
+
+    def empty(self) -> Self:
+        blank = self.inner.empty()
+        return type(self)(blank, blank, _decayed=self._decayed)
+
+    def copy(self) -> Self:
+        inner = self.inner.copy()
+        outer = inner if self.outer is self.inner else self.outer.copy()
+        return dataclasses.replace(self, inner=inner, outer=outer)
+
+    def update_many(self, *columns: Any, **named: Any) -> NoReturn:
+        raise TypeError("a window that has been read takes no more events")
+
+    def merge(self, other: Sketch) -> None:
+        """`other` is a bracket too, or a plain sketch of a window whose edge is exact."""
+        if not isinstance(other, Bracket):
+            other = Bracket(other, other)
+        self._check_mergeable(other)
+        if not self.outer.events and not other.outer.events:
+            self.inner = self.outer = _sum(self.inner, other.inner)
+            return
+        sides = [side for side in (self, other) if side.outer.events]
+        cut = [side._edge for side in sides if side.outer is not side.inner]
+        inner = _sum(self.inner, other.inner)
+        outer = _sum(self.outer, other.outer) if cut else inner
+        edge = Edge()
+        if cut:
+            gaps = [side._edge.doubt * side.events + 1e-9 * (side._edge in cut) for side in sides]
+            share = float(np.average([side._edge.share for side in sides], weights=gaps))
+            samples = [each.present for each in cut if each.present]
+            present = union(samples) if len(samples) == len(cut) else None
+            edge = Edge(share, max(e.doubt for e in cut), sum(e.negative for e in cut), present)
+        known = [side._l1 for side in sides if side._l1 is not None]
+        self._l1 = sum(known) if len(known) == len(sides) else None
+        self.inner, self.outer, self._edge = inner, outer, edge
+
+    def _inputs(self) -> Mapping[str, Input]:
+        return self.inner._inputs()
+
+    def _settings(self) -> Mapping[str, Any]:
+        own = {"sketch": type(self.inner).__name__, "decayed": self._decayed}
+        return {**own, **self.inner._settings()}
+
+    def _footprint(self) -> int:
+        return self.inner._footprint() + self.outer._footprint()
+
+    def _to_record(self) -> dict[str, Any]:
+        present = None
+        if sample := self._edge.present:
+            lengths, labels = _codec.pack_items(sample.items)
+            cutoff = sample.cutoff.to_bytes(8, "big")
+            present = {"lengths": lengths, "labels": labels, "cutoff": cutoff, "seed": sample.seed}
+        return {
+            "inner": self.inner.to_bytes(),
+            "outer": None if self.outer is self.inner else self.outer.to_bytes(),
+            **self._edge._asdict(),
+            "present": present,
+            "decayed": self._decayed,
+            "l1": self._l1,
+        }
+
+    @classmethod
+    def _from_record(cls, record: dict[str, Any], version: int) -> Self:
+        inner = from_bytes(record["inner"])
+        outer = inner if record["outer"] is None else from_bytes(record["outer"])
+        _codec.require(not isinstance(inner, Bracket), "a bracket holds a bracket")
+        inner._check_mergeable(outer)
+        share, doubt, negative, present = (record[name] for name in Edge._fields)
+        _codec.require(0 <= share <= 1 and 0 <= doubt <= 1, "a share is not from 0 to 1")
+        sizes = (negative, record["l1"] or 0)
+        _codec.require(all(0 <= size < math.inf for size in sizes), "a weight is impossible")
+        if present:
+            items = _codec.unpack_items(present["lengths"], present["labels"])
+            cutoff = int.from_bytes(present["cutoff"], "big")
+            present = Sample(items, cutoff, _checks.seed_of(present["seed"]))
+        edge = Edge(share, doubt, negative, present)
+        return cls(inner, outer, edge, record["decayed"], record["l1"])
+
+    def _hitters(self, inner: list[HeavyHitter], outer: list[HeavyHitter]) -> list[HeavyHitter]:
+        """An item that the outer sketch does not list is no larger there than its last."""
+        counts, bound = dict(outer), outer[-1].count.high if outer else 0.0
+        hitters = [
+            HeavyHitter(item, self._between(own, counts.get(item) or own._replace(high=bound)))
+            for item, own in inner
+        ]
+        return sorted(hitters, key=lambda hitter: (-abs(hitter.count.value), hitter.item))
 
     def _between(self, inner: Estimate, outer: Estimate) -> Estimate:
         value = inner.value + self._edge.share * (outer.value - inner.value)
@@ -75,80 +190,7 @@ class Bracket:
         return Estimate(min(max(value, low), high), low, high)
 
 
-class _BracketedProfile(Profile):
-    """Only the inner sketch's items are listed, so none that has left the window is."""
-
-    def __init__(self, bracket: Bracket, inner: Profile, outer: Profile) -> None:
-        self._bracket, self._edge, self._inner, self._outer = bracket, bracket._edge, inner, outer
-        levels, lookup = inner._levels, inner._lookup
-        if outer is not inner:
-            lookup = self._look_up
-            levels = dataclasses.replace(levels, counts=lookup(levels.items)[:, 0], exact=False)
-        super().__init__(levels, lookup, bracket.events)
-
-    def stat(self, name: str) -> Estimate:
-        estimate = super().stat(name)
-        return self._as_rarity(estimate) if name.startswith("rarity:") else estimate
-
-    def rarity(self, count: float = 1) -> Estimate:
-        return self._as_rarity(super().rarity(count))
-
-    def _as_rarity(self, estimate: Estimate) -> Estimate:
-        """Rarity may rise and fall again across the edge's bucket."""
-        self._refuse_under_decay("rarity")
-        return clamp(_widened(estimate, self._edge.doubt / 4), 0, 1)
-
-    def _estimate(self, statistic: Statistic) -> Estimate:
-        if statistic is _statistics.distinct:
-            self._refuse_under_decay("distinct")
-            if self._edge.present:
-                return self._distinct()
-        if statistic is _statistics.l1 and self._bracket._l1 is not None:
-            return exactly(self._bracket._l1)
-        inner = self._inner._estimate(statistic)
-        if self._outer is self._inner:
-            return inner
-        estimate = self._bracket._between(inner, self._outer._estimate(statistic))
-        slack = _ENTROPY_BULGE * self._edge.doubt if statistic is _statistics.entropy else 0.0
-        if self._edge.negative:  # weights may cancel within the edge's bucket, unseen by both
-            mass = max(self._inner.l1().value, self._outer.l1().value, self._edge.negative)
-            slack += max(abs(estimate.low), abs(estimate.high)) * 2 * self._edge.negative / mass
-        return clamp(_widened(estimate, slack), min(estimate.low, 0.0))
-
-    def _distinct(self) -> Estimate:
-        sample = self._samples()[0]
-        number = len(sample.hashes(sample.cutoff, sample.seed))
-        if sample.cutoff == EVERYTHING:
-            return exactly(number)
-        return distinct_from_sample(number, (sample.cutoff + 1) / 2.0**64)
-
-    def _samples(self) -> tuple[Sample, Sample]:
-        self._refuse_under_decay("similarity")
-        inner, outer, present = (
-            self._inner._samples()[0],
-            self._outer._samples()[0],
-            self._edge.present,
-        )
-        if not present:
-            return inner, outer._replace(items=Items.concat([inner.items, outer.items]))
-        items = Items.concat([inner.items, present.items])
-        sample = Sample(items, min(inner.cutoff, present.cutoff), present.seed)
-        return sample, sample
-
-    def _look_up(self, items: Items) -> Floats:
-        inner, outer = self._inner._lookup(items), self._outer._lookup(items)
-        value = inner[:, 0] + self._edge.share * (outer[:, 0] - inner[:, 0])
-        low = np.minimum(inner[:, 1], outer[:, 1]) - self._edge.negative
-        high = np.maximum(inner[:, 2], outer[:, 2]) + self._edge.negative
-        return np.stack([np.clip(value, low, high), low, high], axis=1)
-
-    def _refuse_under_decay(self, what: str) -> None:
-        if self._bracket._decayed:
-            raise UndefinedStatistic(
-                f"{what} has no meaning under decay, where items fade but never leave; "
-                "use a sliding window"
-            )
-
-
-def _widened(estimate: Estimate, slack: float) -> Estimate:
-    return Estimate(estimate.value, estimate.low - slack, estimate.high + slack)
+def _sum(first: Sketch, second: Sketch) -> Sketch:
+    total = first.copy()
+    total.merge(second)
+    return total

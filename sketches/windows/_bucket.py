@@ -13,7 +13,7 @@ from streamgauge.sketches._contract import Sketch, from_bytes
 from streamgauge.sketches._jit import Floats
 from streamgauge.sketches.frequency._universal import UniversalSketch
 from streamgauge.sketches.windows import _meter, _timeline
-from streamgauge.sketches.windows._rows import WEIGHTS, Rows, pack_positions, unpack_positions
+from streamgauge.sketches.windows._rows import Rows, pack_positions, unpack_positions
 from streamgauge.sketches.windows._timeline import Timeline
 
 _QUANTILES = np.linspace(0, 1, 33)
@@ -83,8 +83,8 @@ class Bucket:
 Part = Rows | Bucket
 
 
-def fuse(parts: Sequence[Part], blank: Sketch, later: tuple[float, float] = (0, 0)) -> Bucket:
-    """One bucket of several parts, oldest first. `later` is as for `_timeline.trace`."""
+def fuse(parts: Sequence[Part], blank: Sketch, later: Floats | None = None) -> Bucket:
+    """One bucket of several parts, oldest first. `later` has the gauges of what follows."""
     sketch, sources = blank.empty(), list[Any]()
     for index, part in enumerate(parts):
         if isinstance(part, Rows):
@@ -102,21 +102,11 @@ def fuse(parts: Sequence[Part], blank: Sketch, later: tuple[float, float] = (0, 
     events, ticks = sum(part.events for part in parts), _ticks(parts)
     if not isinstance(sketch, UniversalSketch):
         return Bucket(sketch.to_bytes(), events, ticks)
-    timeline = _timeline.trace(sketch, sources, float(ticks[0]), later)
+    sizes = (0.0, 0.0) if later is None else (later[_meter.L2], later[_meter.DISTINCT])
+    timeline = _timeline.trace(sketch, sources, float(ticks[0]), sizes)
     bucket = Bucket(sketch.to_bytes(), events, ticks, timeline)
     bucket.notes["meter"] = _meter.meter_of_sketch(sketch)
     return bucket
-
-
-def meter_of(part: Part, seed: int) -> _meter.Meter:
-    """For a part of a stream of items. It depends on nothing that is not stored."""
-    if "meter" not in part.notes:
-        if isinstance(part, Rows):
-            hashes = part.columns["items"].hashes(seed)
-            part.notes["meter"] = _meter.meter_of_events(hashes, part.columns.get(WEIGHTS))
-        else:
-            part.notes["meter"] = _meter.meter_of_sketch(part.sketch())
-    return part.notes["meter"]
 
 
 def _ticks(parts: Sequence[Part]) -> Floats:

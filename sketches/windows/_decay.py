@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import hashlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from typing import Any, ClassVar, Self
 
 from streamgauge.sketches import _checks, _codec
@@ -136,6 +136,39 @@ class DecayedSketch(_wrapper.Wrapper):
             outer = scaled(outer.copy(), 1 + _curves.PRECISION)
             inner = scaled(inner, 1 - _curves.PRECISION)
         return dataclasses.replace(bracket, inner=inner, outer=outer, _edge=edge, _decayed=True)
+
+    def _pieces(self, known: Container[str]) -> dict[str, Self | None]:
+        """The state as named sketches, oldest first, for a job that writes only what changed.
+
+        A name stands for the same content while events come in order. Those in `known` give None.
+        """
+        store, pieces, before = self._store, dict[str, Self | None](), 0
+        listed = sorted(store.sketches.items()) if isinstance(store, Epochs) else store.parts()
+        for entry in listed:
+            part: Any = entry[1] if isinstance(entry, tuple) else entry
+            place = entry[0] if isinstance(entry, tuple) else before
+            name, before = f"{place}:{part.events}", before + part.events
+            pieces[name] = piece = None if name in known else self.empty()
+            if piece is not None:
+                piece._tally(part.events, 0, 0)
+                if isinstance(piece._store, Epochs):
+                    part._compact()
+                    piece._store.sketches[place], piece._store.newest = part, store.newest
+                else:
+                    piece._store.absorb([part], part.last)
+        return pieces
+
+    def _adopt(self, pieces: Mapping[str, Self]) -> None:
+        """Fill an empty sketch from `_pieces`, which stay as they are through later merges."""
+        names = sorted(pieces, key=lambda name: int(name.partition(":")[0]))
+        stores: list[Any] = [pieces[name]._store for name in names]
+        newest = max((store.newest for store in stores), default=-math.inf)
+        if isinstance(self._store, Epochs):
+            self._store.sketches = {n: s for store in stores for n, s in store.sketches.items()}
+            self._store.newest = newest
+        else:
+            self._store.absorb([part for store in stores for part in store.parts()], newest)
+        self._tally(sum(piece.events for piece in pieces.values()), 0, 0)
 
     def _weighing(self, histogram: Histogram, now: float) -> Weighing:
         weight = self._curve or functools.partial(_curves.power_law, self._power or 0.0)

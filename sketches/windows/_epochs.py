@@ -32,7 +32,7 @@ SCHEMA = _codec.schema(
 class Epochs:
     def __init__(self, blank: Sketch, half_life: float) -> None:
         self._blank, self._half_life, self._length = blank, half_life, _HALF_LIVES * half_life
-        self._sketches: dict[int, Sketch] = {}
+        self.sketches: dict[int, Sketch] = {}
         self.newest = -math.inf
 
     def add(self, rows: Rows) -> int:
@@ -43,30 +43,30 @@ class Epochs:
         first, last = self._number(earliest), self._number(latest)
         newest, late = max(self.newest, latest), 0
         numbers = None if first == last else np.floor(rows.positions / self._length)
-        if self._sketches and first < (oldest := self._number(self.newest) - _KEPT):
+        if self.sketches and first < (oldest := self._number(self.newest) - _KEPT):
             late = rows.events if numbers is None else int((numbers < oldest).sum())
         for number in range(max(first, self._number(newest) - _KEPT), last + 1):
             part = rows if numbers is None else rows[numbers == number]
             if part.events:
-                sketch = self._sketches.get(number) or self._blank.empty()
+                sketch = self.sketches.get(number) or self._blank.empty()
                 part.feed(
                     sketch, np.exp2((part.positions - number * self._length) / self._half_life)
                 )
-                self._sketches[number] = sketch
+                self.sketches[number] = sketch
         self._advance(newest)
         return late
 
     def absorb(self, other: Epochs) -> None:
         merged = {}
-        for number, theirs in other._sketches.items():
-            merged[number] = (self._sketches.get(number) or self._blank).copy()
+        for number, theirs in other.sketches.items():
+            merged[number] = (self.sketches.get(number) or self._blank).copy()
             merged[number].merge(theirs)
-        self._sketches.update(merged)
+        self.sketches.update(merged)
         self._advance(max(self.newest, other.newest))
 
     def at(self, time: float) -> Any:
         result = self._blank.empty()
-        for number, sketch in sorted(self._sketches.items()):
+        for number, sketch in sorted(self.sketches.items()):
             factor = 2.0 ** ((number * self._length - time) / self._half_life)
             if factor >= LEAST_WEIGHT:
                 sketch._compact()
@@ -74,10 +74,10 @@ class Epochs:
         return result
 
     def footprint(self) -> int:
-        return sum(sketch._footprint() for sketch in self._sketches.values())
+        return sum(sketch._footprint() for sketch in self.sketches.values())
 
     def to_record(self) -> dict[str, Any]:
-        epochs = sorted(self._sketches.items())
+        epochs = sorted(self.sketches.items())
         return {"epochs": [{"number": n, "sketch": sketch.to_bytes()} for n, sketch in epochs]}
 
     def restore(self, record: dict[str, Any], newest: float) -> None:
@@ -85,7 +85,7 @@ class Epochs:
         for epoch in record["epochs"]:
             age = self._number(newest) - epoch["number"]
             _codec.require(0 <= age <= _KEPT, "an epoch does not fit the newest time")
-            self._sketches[epoch["number"]] = sketch = from_bytes(epoch["sketch"])
+            self.sketches[epoch["number"]] = sketch = from_bytes(epoch["sketch"])
             self._blank._check_mergeable(sketch)
         self.newest = newest
 
@@ -98,5 +98,5 @@ class Epochs:
 
     def _advance(self, newest: float) -> None:
         self.newest = newest
-        for number in [n for n in self._sketches if n < self._number(newest) - _KEPT]:
-            del self._sketches[number]
+        for number in [n for n in self.sketches if n < self._number(newest) - _KEPT]:
+            del self.sketches[number]

@@ -14,20 +14,16 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import numpy as np
-
 from streamgauge.sketches import _codec
 from streamgauge.sketches._contract import Sketch
-from streamgauge.sketches._jit import Floats
-from streamgauge.sketches.frequency._universal import UniversalSketch
-from streamgauge.sketches.windows import _bucket, _meter, _rows
+from streamgauge.sketches.windows import _bucket, _gauges, _rows
 from streamgauge.sketches.windows._bucket import Bucket, Part
 from streamgauge.sketches.windows._rows import Rows
 
-#: Events wait until there are this many. Most are then old enough to go straight into a large
-#: bucket, which costs far less than making small ones and joining them.
-_WAITING_EVENTS = 1 << 20
-_WAITING_BATCHES = 4096
+#: Making a bucket costs as much as sketching 100,000 events. So between readings, events wait
+#: until there are this many, and a join is put off unless it takes in this many runs or buckets.
+_WAITING_EVENTS, _WAITING_BATCHES = 1 << 19, 4096
+_WORTHWHILE_RUNS, _WORTHWHILE_BUCKETS = 8, 3
 
 SCHEMA = _codec.schema(
     "Histogram",
@@ -47,19 +43,17 @@ class Histogram:
 
     def __init__(self, blank: Sketch, tolerance: float, horizon: float, run: int) -> None:
         self.blank, self._tolerance, self._horizon, self._run = blank, tolerance, horizon, run
-        self._gauged = getattr(type(blank), "_gauges", None) is not getattr(Sketch, "_gauges", None)
-        if self._gauged:
-            blank._gauges()  # type: ignore[attr-defined]  # a sketch refuses windows by raising
+        _gauges.check(blank)
         self.newest = -math.inf
         self._parts: tuple[Part, ...] = ()
         self._waiting: list[Rows] = []
-        self._waiting_events = 0
+        self._waiting_events, self._put_off = 0, False
         self._layout: dict[str, tuple[int, ...]] | None = None
 
     def parts(self) -> tuple[Part, ...]:
         """All that is kept, with the waiting events worked in and the expired ones gone."""
-        if self._waiting:
-            self._settle(self._parts, self._waiting, self.newest)
+        if self._waiting or self._put_off:
+            self._settle(self._parts, self._waiting, self.newest, join=self._put_off)
         return self._parts
 
     def add(self, rows: Rows) -> int:
@@ -72,9 +66,9 @@ class Histogram:
             rows = rows[rows.positions > expiry]
         if rows.events:
             newest = max(self.newest, float(rows.positions.max()))
-            full = self._waiting_events + rows.events >= _WAITING_EVENTS
+            full = self._waiting_events + rows.events >= min(_WAITING_EVENTS, 256 * self._run)
             if full or len(self._waiting) >= _WAITING_BATCHES:
-                self._settle(self._parts, [*self._waiting, rows], newest)
+                self._settle(self._parts, [*self._waiting, rows], newest, hurry=True)
             else:
                 self._waiting.append(rows)
                 self._waiting_events += rows.events
@@ -129,7 +123,12 @@ class Histogram:
             raise ValueError(f"the columns and their widths were {self._layout}, and are {layout}")
 
     def _settle(
-        self, old: Sequence[Part], loose: Sequence[Rows], newest: float, join: bool = False
+        self,
+        old: Sequence[Part],
+        loose: Sequence[Rows],
+        newest: float,
+        join: bool = False,
+        hurry: bool = False,
     ) -> None:
         """Nothing changes until all the work is done, so a failure leaves the histogram whole."""
         # The newest events stay even where the horizon is too short for a float to tell.
@@ -140,8 +139,10 @@ class Histogram:
             parts = self._placed(parts, loose, expiry)
         parts = [part.after(expiry) if isinstance(part, Rows) else part for part in parts]
         if len(parts) > 2 and (join or len(parts) > before):
-            parts = list(self._joined(parts))
-        self._parts = tuple(part.owned() if isinstance(part, Rows) else part for part in parts)
+            parts = list(self._joined(parts, hurry))
+        if not hurry:
+            parts = [part.owned() if isinstance(part, Rows) else part for part in parts]
+        self._parts, self._put_off = tuple(parts), hurry
         self._waiting, self._waiting_events = [], 0
 
     def _placed(self, parts: list[Part], loose: Sequence[Rows], expiry: float) -> list[Part]:
@@ -187,8 +188,8 @@ class Histogram:
         if small:
             yield _rows.concat(small)
 
-    def _joined(self, parts: Sequence[Part]) -> Iterator[Part]:
-        gauges, start = self._suffix_gauges(parts), 0
+    def _joined(self, parts: Sequence[Part], hurry: bool) -> Iterator[Part]:
+        gauges, start = _gauges.of_suffixes(self.blank, parts), 0
         longest = self._tolerance * self._horizon  # so that no label outstays its window by more
         while start < len(parts):
             close = (gauges[start + 2 :] >= (1 - self._tolerance) * gauges[start]).all(axis=1)
@@ -198,29 +199,14 @@ class Histogram:
                 if parts[stop].last - first > longest:
                     break
                 stop += 1
-            if stop == start + 1:
+            if stop == start + 1 or (hurry and not self._worthwhile(parts[start:stop])):
+                stop = start + 1
                 yield parts[start]
-            elif isinstance(self.blank, UniversalSketch):
-                later = (gauges[stop, _meter.L2], gauges[stop, _meter.DISTINCT])
-                yield _bucket.fuse(parts[start:stop], self.blank, later)
             else:
-                yield _bucket.fuse(parts[start:stop], self.blank)
+                yield _bucket.fuse(parts[start:stop], self.blank, gauges[stop])
             start = stop
 
-    def _suffix_gauges(self, parts: Sequence[Part]) -> Floats:
-        """Row i measures parts i and later; the last column is their number of events."""
-        events = np.append(np.cumsum([float(part.events) for part in parts][::-1])[::-1], 0)
-        if isinstance(self.blank, UniversalSketch):
-            meters = [_bucket.meter_of(part, self.blank.seed) for part in parts]
-            return np.column_stack([_meter.suffix_gauges(meters), events])
-        if not self._gauged:
-            return events[:, None]
-        suffix: Any = self.blank.empty()
-        sizes = []
-        for part in reversed(parts):
-            if isinstance(part, Rows):
-                part.feed(suffix)
-            else:
-                suffix.merge(part.sketch())
-            sizes.append(suffix._gauges())
-        return np.column_stack([[*sizes[::-1], np.zeros(len(sizes[0]))], events])
+    def _worthwhile(self, group: Sequence[Part]) -> bool:
+        loose = sum(part.events for part in group if isinstance(part, Rows))
+        buckets = sum(isinstance(part, Bucket) for part in group)
+        return loose >= _WORTHWHILE_RUNS * self._run or buckets >= _WORTHWHILE_BUCKETS

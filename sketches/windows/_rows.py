@@ -172,6 +172,8 @@ def intake(
         masks += [~np.isnan(array).reshape(count, -1).any(axis=1) for array in arrays]
     if masks:
         rows = rows[np.logical_and.reduce(masks)]
+        if blank._ORDERED and rows.events < count:  # to drop it would join its neighbours
+            raise ValueError(f"a window over a {type(blank).__name__} cannot hold a null")
         for column in rows.columns.values():
             if isinstance(column, Items):
                 column.valid = None

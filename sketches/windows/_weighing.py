@@ -12,8 +12,9 @@ from streamgauge.sketches._items import Items
 from streamgauge.sketches._jit import Floats
 from streamgauge.sketches.frequency._levels import Sample
 from streamgauge.sketches.frequency._universal import UniversalSketch
-from streamgauge.sketches.windows._bracket import Bracket, Edge
+from streamgauge.sketches.windows._bracket import Bracket
 from streamgauge.sketches.windows._bucket import Bucket, Part
+from streamgauge.sketches.windows._edge import Edge
 from streamgauge.sketches.windows._rows import Rows
 
 #: The weight of an event at each position. It never falls as the position rises.
@@ -33,10 +34,15 @@ class _Cut(NamedTuple):
 class Weighing:
     """The parts whose weights are known, as one sketch, and the buckets that remain."""
 
-    def __init__(self, parts: Sequence[Part], blank: Sketch, weigh: Weigh) -> None:
+    def __init__(self, parts: Sequence[Part | Sketch], blank: Sketch, weigh: Weigh) -> None:
+        """A part that is a plain sketch counts in full."""
         self._weigh, self._known, self._cuts = weigh, blank.empty(), list[_Cut]()
         self._mass = 0.0  #: the known events, each counted by its factor
         for part in parts:
+            if isinstance(part, Sketch):
+                self._known.merge(part)
+                self._mass += part.events
+                continue
             least, most = weigh(np.array([part.first, part.last])).tolist()
             if not most:
                 continue
@@ -69,11 +75,10 @@ class Weighing:
             mass = self._mass + sum(cut.mean * cut.bucket.events for cut in self._cuts)
         share = min(max((mass - least) / (most - least), 0.0), 1.0) if most > least else 0.5
         doubt = min(max(most - least, 0.0) / mass, 1.0) if mass else 1.0
-        totals = [getattr(cut.sketch, "_totals", None) for cut in self._cuts]
         negative = sum(
-            (cut.most - cut.least) * max(total.gross - total.net, 0.0) / 2
-            for cut, total in zip(self._cuts, totals, strict=True)
-            if isinstance(cut.sketch, UniversalSketch) and total
+            (cut.most - cut.least) * max(totals.gross - totals.net, 0.0) / 2
+            for cut in self._cuts
+            if (totals := getattr(cut.sketch, "_totals", None)) and totals.signed
         )
         return Bracket(inner, outer, Edge(share, doubt, negative, self._present(outer)))
 

@@ -10,6 +10,7 @@ from streamgauge.sketches import _codec
 from streamgauge.sketches._contract import Sketch, from_bytes
 from streamgauge.sketches._items import Items
 from streamgauge.sketches.frequency._universal import UniversalSketch
+from streamgauge.sketches.windows._bracket import Bracket
 from streamgauge.sketches.windows._rows import MOST_POSITION, Rows, intake, seconds
 
 #: The Avro fields of `Wrapper._common_record`.
@@ -26,7 +27,7 @@ class Wrapper(Sketch):
     def __init__(self, sketch: Sketch | None) -> None:
         if sketch is None:
             sketch = UniversalSketch()
-        if not isinstance(sketch, Sketch) or isinstance(sketch, Wrapper):
+        if not isinstance(sketch, Sketch) or isinstance(sketch, Wrapper | Bracket):
             raise TypeError(f"sketch must be a plain sketch, such as UniversalSketch(): {sketch!r}")
         if sketch.events:
             raise ValueError("sketch must be empty, as its events have no times; pass its empty()")

@@ -13,7 +13,11 @@ def profile(items, weights=None, **settings):
 
 
 def test_exact_profiles_give_the_exact_share_whatever_their_seeds():
-    assert jaccard(profile(["a", "b", "c"]), profile(["b", "c", "c", "d"], seed=9)) == (0.5, 0.5, 0.5)
+    assert jaccard(profile(["a", "b", "c"]), profile(["b", "c", "c", "d"], seed=9)) == (
+        0.5,
+        0.5,
+        0.5,
+    )
     assert jaccard(profile([]), profile([])) == (1, 1, 1)
     assert jaccard(profile([]), profile([1])) == (0, 0, 0)
 

@@ -1,0 +1,116 @@
+"""A window's edge, and the profile that allows for it."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from streamgauge.sketches._estimate import Estimate, UndefinedStatistic, clamp, exactly
+from streamgauge.sketches._items import Items
+from streamgauge.sketches._jit import Floats
+from streamgauge.sketches.frequency import _statistics
+from streamgauge.sketches.frequency._layers import EVERYTHING
+from streamgauge.sketches.frequency._levels import Sample
+from streamgauge.sketches.frequency._profile import Profile
+from streamgauge.sketches.frequency._reading import distinct_from_sample
+from streamgauge.sketches.frequency._statistics import Statistic
+
+if TYPE_CHECKING:
+    from streamgauge.sketches.windows._bracket import Bracket
+
+#: Mixing in a share d of other events lifts the entropy at most this times d above the chord.
+_ENTROPY_BULGE = 0.54
+
+
+class Edge(NamedTuple):
+    """What is known about the events that the outer sketch has and the inner one lacks."""
+
+    share: float = 0.0  #: of them that are thought to be in the window
+    doubt: float = 0.0  #: their number, as a share of the window's
+    negative: float = 0.0  #: the size of their negative weights
+    present: Sample | None = None  #: their sampled items that are in the window
+
+
+class BracketedProfile(Profile):
+    """Only the inner sketch's items are listed, so none that has left the window is."""
+
+    def __init__(self, bracket: Bracket, inner: Profile, outer: Profile) -> None:
+        self._bracket, self._edge, self._inner, self._outer = bracket, bracket._edge, inner, outer
+        levels, lookup = inner._levels, inner._lookup
+        if outer is not inner:
+            lookup = self._look_up
+            levels = dataclasses.replace(levels, counts=lookup(levels.items)[:, 0], exact=False)
+        super().__init__(levels, lookup, bracket.events)
+
+    def stat(self, name: str) -> Estimate:
+        estimate = super().stat(name)
+        return self._as_rarity(estimate) if name.startswith("rarity:") else estimate
+
+    def rarity(self, count: float = 1) -> Estimate:
+        return self._as_rarity(super().rarity(count))
+
+    def _as_rarity(self, estimate: Estimate) -> Estimate:
+        """Rarity may rise and fall again across the edge's bucket."""
+        self._refuse_under_decay("rarity")
+        return clamp(_widened(estimate, self._edge.doubt / 4), 0, 1)
+
+    def _estimate(self, statistic: Statistic) -> Estimate:
+        if statistic is _statistics.distinct:
+            self._refuse_under_decay("distinct")
+            if self._edge.present:
+                return self._distinct()
+        if statistic is _statistics.l1 and self._bracket._l1 is not None:
+            return exactly(self._bracket._l1)
+        inner = self._inner._estimate(statistic)
+        if self._outer is self._inner:
+            return inner
+        estimate = self._bracket._between(inner, self._outer._estimate(statistic))
+        slack = _ENTROPY_BULGE * self._edge.doubt if statistic is _statistics.entropy else 0.0
+        if self._edge.negative:  # weights may cancel within the edge's bucket, unseen by both
+            mass = max(self._inner.l1().value, self._outer.l1().value, self._edge.negative)
+            slack += max(abs(estimate.low), abs(estimate.high)) * 2 * self._edge.negative / mass
+        return clamp(_widened(estimate, slack), min(estimate.low, 0.0))
+
+    def _distinct(self) -> Estimate:
+        sample = self._samples()[0]
+        number = len(sample.hashes(sample.cutoff, sample.seed))
+        if sample.cutoff == EVERYTHING:
+            return exactly(number)
+        return distinct_from_sample(number, (sample.cutoff + 1) / 2.0**64)
+
+    def _samples(self) -> tuple[Sample, Sample]:
+        self._refuse_under_decay("similarity")
+        inner, outer, present = (
+            self._inner._samples()[0],
+            self._outer._samples()[0],
+            self._edge.present,
+        )
+        if not present:
+            return inner, outer._replace(items=Items.concat([inner.items, outer.items]))
+        sample = union([inner, present])
+        return sample, sample
+
+    def _look_up(self, items: Items) -> Floats:
+        inner, outer = self._inner._lookup(items), self._outer._lookup(items)
+        value = inner[:, 0] + self._edge.share * (outer[:, 0] - inner[:, 0])
+        low = np.minimum(inner[:, 1], outer[:, 1]) - self._edge.negative
+        high = np.maximum(inner[:, 2], outer[:, 2]) + self._edge.negative
+        return np.stack([np.clip(value, low, high), low, high], axis=1)
+
+    def _refuse_under_decay(self, what: str) -> None:
+        if self._bracket._decayed:
+            raise UndefinedStatistic(
+                f"{what} has no meaning under decay, where items fade but never leave; "
+                "use a sliding window"
+            )
+
+
+def union(samples: list[Sample]) -> Sample:
+    items = Items.concat([sample.items for sample in samples])
+    return Sample(items, min(sample.cutoff for sample in samples), samples[-1].seed)
+
+
+def _widened(estimate: Estimate, slack: float) -> Estimate:
+    return Estimate(estimate.value, estimate.low - slack, estimate.high + slack)
