@@ -44,10 +44,8 @@ class Declaring(Profile):
 
     def _subset(self, chosen: Subset) -> Profile:
         family = self._design.family
-        spelt = family.spelt_out(chosen)
-        parts = [family.part_with(term) for term in chosen._terms]
-        members = [(i, term) for i, term in zip(parts, chosen._terms, strict=True) if i is not None]
-        if not members or len(members) < len(parts):
+        spelt, members = family.spelt_out(chosen), family.members_of(chosen)
+        if not members:
             return restrict(self._whole, spelt)
         plain = None
         if not any(isinstance(term, Forgotten) for term in spelt._terms):

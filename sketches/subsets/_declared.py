@@ -19,7 +19,7 @@ from streamgauge.sketches.frequency._recount import stored_universal
 from streamgauge.sketches.frequency._table import NO_ENTRIES, Entries, Table
 from streamgauge.sketches.frequency._universal import DEFAULT_BYTES, UniversalSketch
 from streamgauge.sketches.subsets._answer import Declaring, Design
-from streamgauge.sketches.subsets._family import CELL_BITS, Family, Forgotten
+from streamgauge.sketches.subsets._family import CELL_BITS, Family, Forgotten, Intervals
 from streamgauge.sketches.subsets._sampler import Sample, combined, no_sample, sample_of, thinned
 
 IMPOSSIBLE = (
@@ -199,6 +199,17 @@ class SubsetSketch(Sketch):
         """Lists and predicates are not in the bytes, but a pipeline's workers need them."""
         family = None if self._family.storable else {"_family": self._family}
         return from_bytes, (self.to_bytes(),), family
+
+    def _most_items(self, items: int | None) -> int:
+        """About the most that the sample keeps of so many distinct items, if weights are alike.
+
+        Each start and each end of an interval's cell is a piece, hence the logarithm.
+        """
+        most, limit = 0.0, items or math.inf
+        for part in self._family.parts:
+            crowd = min(part.least, limit) if isinstance(part, Intervals) else 0
+            most += part.dimension * (1 + math.log(max(crowd / self._size, 1)))
+        return math.ceil(min(most * (self._size + 1) * (1 + len(self._powers)), limit))
 
     def _mass_with(self, more: float) -> float:
         if not self._mass + more <= _MOST_MASS:

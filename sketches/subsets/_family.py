@@ -70,7 +70,13 @@ class OneSet:
     def has(self, term: Term) -> bool:
         if isinstance(term, Named):
             return bool(self.name) and term.name == self.name
-        return not isinstance(term, Predicate) and self.texts == (term.text,)
+        return self.equals([term])
+
+    def equals(self, terms: Sequence[Term]) -> bool:
+        def known_by(term: Term) -> Any:
+            return term.function if isinstance(term, Predicate) else term.text
+
+        return list(map(known_by, terms)) == list(map(known_by, self.definition._terms))
 
 
 class Blocks:
@@ -124,15 +130,15 @@ class Intervals:
     def __init__(self, written: str) -> None:
         if not re.fullmatch(r"-?\d{1,16}:-?\d{1,16}:\d{1,16}", written):
             raise ValueError("write intervals:LOW:HIGH:LEAST with whole numbers")
-        self._low, self._high, self._least = map(int, written.split(":"))
+        self._low, self._high, self.least = map(int, written.split(":"))
         length = self._high - self._low + 1
         if max(-self._low, self._high) >= 2**52:
             raise ValueError("LOW and HIGH must be within 2**52 of zero")
-        if not 1 <= self._least <= length <= self._least << CELL_BITS:
+        if not 1 <= self.least <= length <= self.least << CELL_BITS:
             raise ValueError(f"LEAST must be from 2**-{CELL_BITS} of the whole range to all of it")
         # Of three neighbours that are each alone in an interval, the outer two are LEAST apart.
-        self.dimension, self.members = min(2 * -(-length // self._least), length), length**2
-        self.texts = (f"intervals:{self._low}:{self._high}:{self._least}",)
+        self.dimension, self.members = min(2 * -(-length // self.least), length), length**2
+        self.texts = (f"intervals:{self._low}:{self._high}:{self.least}",)
 
     def has(self, term: Term) -> bool:
         return (
@@ -140,13 +146,13 @@ class Intervals:
             and isinstance(term.low, int)
             and isinstance(term.high, int)
             and self._low <= term.low
-            and term.low + self._least - 1 <= term.high <= self._high
+            and term.low + self.least - 1 <= term.high <= self._high
         )
 
     def place(self, items: Items) -> Places:
         values = numbers_of(items).values
         rows = np.flatnonzero((self._low <= values) & (values <= self._high))
-        cells = (np.floor(values[rows]).astype(np.int64) - self._low) // self._least
+        cells = (np.floor(values[rows]).astype(np.int64) - self._low) // self.least
         return Places(rows, cells, values[rows])
 
 
@@ -216,8 +222,18 @@ class Family:
         places = part.place(items[rows])
         return places._replace(rows=rows[places.rows])
 
-    def part_with(self, term: Term) -> int | None:
-        return next((index for index, part in enumerate(self.parts) if part.has(term)), None)
+    def members_of(self, chosen: Subset) -> list[tuple[int, Term]]:
+        """The members whose union is the subset, each after its part's index; or none."""
+        for index, part in enumerate(self.parts):
+            if isinstance(part, OneSet) and part.name and part.equals(chosen._terms):
+                return [(index, Named(part.name))]
+        members = []
+        for term in chosen._terms:
+            indices = [index for index, part in enumerate(self.parts) if part.has(term)]
+            if not indices:
+                return []
+            members.append((indices[0], term))
+        return members
 
     def spelt_out(self, chosen: Subset) -> Subset:
         """The subset with each `set:NAME` replaced by its definition."""

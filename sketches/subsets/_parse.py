@@ -2,7 +2,7 @@
 
 import contextlib
 import ipaddress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -76,7 +76,7 @@ def _classify(data: Bytes, offsets: Ints, codes: Ints, kinds: Bytes, values: Int
         run = quad = digits = dots = colons = others = 0
         octets = True
         for place in range(start + negative, end):
-            byte = np.int64(data[place])
+            byte: Any = np.int64(data[place])
             if 48 <= byte <= 57:
                 octets &= digits == 0 or run > 0  # no leading zero
                 others += run > (2**63 - 1 - (byte - 48)) // 10 if digits >= 18 else 0

@@ -94,9 +94,13 @@ def thinned(sample: Sample, family: Family, size: int, seed: int) -> Sample:
     with np.errstate(invalid="ignore"):  # 0 × infinity, which keeps nothing
         masses = np.where(draws * bars < sample.masses, np.maximum(sample.masses, bars), 0.0)
     kept = np.flatnonzero(needed | masses.any(axis=1))
-    columns = (sample.hashes, sample.marks, sample.counts * needed, masses)
-    items = sample.items[kept].packed()
-    return Sample(items, *(column[kept] for column in columns), sample.cells, sample.totals)  # type: ignore[call-arg]
+    return sample._replace(
+        items=sample.items[kept].packed(),
+        hashes=sample.hashes[kept],
+        marks=sample.marks[kept],
+        counts=(sample.counts * needed)[kept],
+        masses=masses[kept],
+    )
 
 
 def by_cell(places: Places) -> tuple[Ints, Ints]:

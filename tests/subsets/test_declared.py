@@ -231,6 +231,14 @@ def test_stored_predicates_and_lists_answer_and_merge_but_take_no_events(tmp_pat
         assert subset(twin.profile(), "set:even").l1().value == 2501
 
 
+def test_a_named_set_is_also_known_by_its_definition():
+    sketch = filled(np.arange(5000), family={"even": is_even, "ends": "range::4 or range:4995:"})
+    assert subset(sketch.profile(), is_even).l1() == (2500, 2500, 2500)
+    assert subset(sketch.profile(), "range::4 or range:4995:").distinct() == (10, 10, 10)
+    other = subset(sketch.profile(), lambda text: text.endswith("5")).l1()
+    assert other.low < 500 < other.high
+
+
 def test_refusals_leave_the_sketch_unchanged():
     sketch = filled(np.arange(1000), family={"even": is_even}, entrywise=4)
     before = sketch.to_bytes()
