@@ -36,12 +36,10 @@ class Grid:
         reach = float(np.abs([self.low, self.high]).max())
         if reach > LARGEST:
             raise ValueError(f"low and high must be within ±{LARGEST:g}, not {reach:g}")
-        width = float((self.high - self.low).max())
         if resolution is None:
-            step = max((width or 1.0) / (2**_DEFAULT_BITS - 2), reach / 2**50, 1 / LARGEST)
-            resolution = float(f"1e{math.ceil(math.log10(step))}")
+            resolution = default_resolution(self.low, self.high)
         self.resolution = _checks.positive("resolution", resolution, LARGEST)
-        finest = max(width / (2**_MOST_BITS - 2), reach / 2**51, 1 / LARGEST)
+        finest = finest_resolution(self.low, self.high)
         if self.resolution < finest:
             raise ValueError(
                 f"resolution must be at least {finest * 1.01:.3g} for these bounds, "
@@ -74,6 +72,17 @@ class Grid:
     def cells(self, sites: Sites) -> Hashes:
         """The hash of each site's cell at each level, of shape (n, levels)."""
         return _hash_cells(sites, self._shift, self._factors, self.sides)
+
+
+def finest_resolution(low: Floats, high: Floats) -> float:
+    """With a finer one, a site would not fit its bits or a coordinate would not fit a float."""
+    width, reach = (high - low).max(), np.abs([low, high]).max()
+    return float(max(width / (2**_MOST_BITS - 2), reach / 2**51, 1 / LARGEST))
+
+
+def default_resolution(low: Floats, high: Floats) -> float:
+    step = max(((high - low).max() or 1.0) / (2**_DEFAULT_BITS - 2), finest_resolution(low, high))
+    return float(f"1e{math.ceil(math.log10(step))}")
 
 
 def matrix(name: str, values: Any, dimensions: int | None = None) -> Floats:

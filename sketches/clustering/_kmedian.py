@@ -183,7 +183,9 @@ class KMedianSketch(Sketch):
     def cluster(self, k: int | None = None) -> Clustering:
         """The centres of the live points, with their weights and cost as the coreset has them."""
         k = self._k if k is None else _checks.whole("k", k, 1, MOST_CENTERS)
-        coreset = self.coreset()
+        return self._cluster(self.coreset(), k)
+
+    def _cluster(self, coreset: Coreset, k: int) -> Clustering:
         if not coreset.exact and len(coreset) < _POINTS_PER_CENTER * k:
             raise RecoveryError(
                 f"a coreset of {len(coreset)} points is too small for {k} centres; raise max_bytes"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamgauge.sketches._jit import Floats, Ints, frozen, kernel
+from streamgauge.sketches._jit import Floats, Ints, frozen, inline, kernel
 
 _STARTS = 3
 _MOST_ROUNDS, _MOST_STEPS = 8, 100
@@ -92,6 +92,21 @@ def _snapped(points: Floats, weights: Floats, centers: Floats) -> Floats:
     return centers
 
 
+@inline
+def _square(points: Floats, row: int, centers: Floats, index: int) -> float:
+    """A squared distance, in four sums so that no addition waits for the one before."""
+    first = second = third = fourth = 0.0
+    fours = points.shape[1] // 4
+    for step in range(fours):
+        first += (points[row, 4 * step] - centers[index, 4 * step]) ** 2
+        second += (points[row, 4 * step + 1] - centers[index, 4 * step + 1]) ** 2
+        third += (points[row, 4 * step + 2] - centers[index, 4 * step + 2]) ** 2
+        fourth += (points[row, 4 * step + 3] - centers[index, 4 * step + 3]) ** 2
+    for axis in range(points.shape[1] - 4 * fours):
+        first += (points[row, 4 * fours + axis] - centers[index, 4 * fours + axis]) ** 2
+    return (first + second) + (third + fourth)
+
+
 @kernel
 def _nearest(points: Floats, centers: Floats) -> tuple[Ints, Floats, Floats]:
     labels = np.empty(len(points), np.int64)
@@ -99,9 +114,7 @@ def _nearest(points: Floats, centers: Floats) -> tuple[Ints, Floats, Floats]:
     for row in range(len(points)):
         label, best, next_best = 0, np.inf, np.inf
         for index in range(len(centers)):
-            square = 0.0
-            for axis in range(points.shape[1]):
-                square += (points[row, axis] - centers[index, axis]) ** 2
+            square = _square(points, row, centers, index)
             next_best = min(next_best, max(best, square))
             label = index if square < best else label
             best = min(best, square)
