@@ -74,7 +74,7 @@ def _plans(arguments: argparse.Namespace) -> list[dict[str, Any]]:
     }
     try:
         plans = {name: plan(what, arguments.items, **options) for name, what in asked.items()}
-    except ValueError as error:
+    except (ValueError, TypeError) as error:
         raise WrongCall(str(error)) from error
     return [{"statistic": name, **found._asdict()} for name, found in plans.items()]
 

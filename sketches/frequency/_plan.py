@@ -134,7 +134,13 @@ def _by(factor: float) -> str:
 
 
 def _cost_of_function(g: Callable[[Any], Any], items: int, largest: int, error: float) -> _Cost:
-    jump, drop, sharp_at = growth_of(_statistics.each(g), largest, error)
+    def unbounded(count: Any) -> Any:
+        try:
+            return g(count)
+        except OverflowError:
+            return math.inf
+
+    jump, drop, sharp_at = growth_of(_statistics.each(unbounded), largest, error)
     # Sub-polynomial has no meaning on a finite range; allow for the factors of a logarithm.
     allowed, warnings = 2 * math.log2(largest + 3), []
     if jump > allowed:

@@ -73,6 +73,7 @@ def test_easy_statistics_are_not(name):
         (lambda x: 2 + np.sin(x), []),
         (lambda x: x**3, ["grows faster"]),
         (lambda x: 2.0**x, ["grows faster", "varies sharply"]),
+        (math.exp, ["grows faster", "varies sharply"]),
         (lambda x: 1 / x, ["drops fast"]),
         (lambda x: (2 + np.sin(x)) * x**2, ["varies sharply"]),
         (lambda x: np.where(x < 5000, x, x / 2), ["varies sharply"]),
