@@ -8,7 +8,10 @@ import pytest
 from apache_beam.testing.util import assert_that, equal_to
 
 from benchmarks.harness import zipf
+from streamgauge.pipelines import _subset_flags
 from streamgauge.pipelines._archive import Archive
+from streamgauge.pipelines._cli import parse
+from streamgauge.pipelines._task import Task
 from streamgauge.sketches import UniversalSketch, from_bytes
 from streamgauge.sketches.subsets import SubsetSketch, plan, subset
 from streamgauge.transforms import Measure
@@ -47,6 +50,14 @@ def test_measure_a_subset(events):
     assert all(entry["item"].startswith("1") for entry in result["top"])
 
 
+def test_a_subset_of_a_window_by_count(events):
+    folder, columns = events
+    result = results("measure", folder, MEASURE, "--last 20000 --subset range:0:9999")[-1]
+    counts = np.bincount(columns["item"][-20_000:])[:10_000]
+    for name, estimate in result["stats"].items():
+        assert naive.covers(estimate, naive.statistic(name, counts))
+
+
 def test_a_declared_family_reaches_the_results_and_the_archive(events, tmp_path):
     folder, columns = events
     (tmp_path / "few.txt").write_text("\n".join(map(str, range(20_000, 20_050))))
@@ -79,6 +90,14 @@ def test_deletions_stop_a_declared_backfill(events, tmp_path):
     assert "deletions" in told
     assert "query time" in told
     assert not (tmp_path / "out" / "manifest.json").exists()
+
+
+def test_a_live_job_sets_deletions_aside():
+    arguments = parse(["measure", "in", "--item=a", "--weight=w", "--watch", "--declare=prefix:1"])
+    task = _subset_flags.adapt(arguments, Task(UniversalSketch(), {}, dict))
+    ((reason, rows),) = task.refuse({"weights": np.array([1, -1, 0, np.nan])})
+    assert "negative weight" in reason
+    assert rows.tolist() == [False, True, False, False]
 
 
 def test_two_passes_make_top_counts_exact(events, tmp_path):
@@ -115,6 +134,10 @@ def test_two_passes_without_windows_count_rows_once(events):
         ("--declare prefix:a --epsilon 0", "epsilon must be"),
         ("--for-all", "--for-all needs --declare"),
         ("--declare prefix:a --time time --window 1h --every 5m", "sliding window"),
+        ("--declare prefix:a --last 100", "sliding window"),
+        ("--declare prefix:a --time time --half-life 1m", "decay"),
+        ("--passes 2 --last 100", "do not overlap"),
+        ("--passes 2 --time time --half-life 1m", "do not overlap"),
         ("--declare prefix:a --passes 2", "does not go with --declare"),
         ("--passes 3", "invalid choice"),
         ("--passes 2 --watch", "not a live input"),
