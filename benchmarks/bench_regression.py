@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 from benchmarks.harness import Table, data, percent
 from benchmarks.regressions import heavy_rows, loss_at, model_of, optimum, orlicz_norm, table
-from streamgauge.sketches import RegressionSketch
+from streamgauge.sketches import RegressionSketch, SlidingSketch
 
 ROWS, KEPT, SEEDS = 1_000_000, 3000, 5
 LOSSES = [("l1", None), ("l2", None), ("huber", None), ("fair", None), ("l1l2", None)]
@@ -102,6 +102,23 @@ def _speed(features: np.ndarray, targets: np.ndarray) -> list[list[str]]:
     return lines
 
 
+def _regimes() -> list[list[str]]:
+    window, random = 200_000, np.random.default_rng(1)
+    (*before, old), (*after, new) = heavy_rows(random, 2 * window), heavy_rows(random, window)
+    features, targets = (np.concatenate(pair) for pair in zip(before, after, strict=True))
+    recent, whole = SlidingSketch(last=window, sketch=RegressionSketch(10)), RegressionSketch(10)
+    lines, step = [], window // 4
+    for stop in range(step, 3 * window + 1, step):
+        for sketch in (recent, whole):
+            sketch.update_many(features[stop - step : stop], targets[stop - step : stop])
+        if stop >= 2 * window:
+            models = [model_of(sketch.fit("l1"))[:-1] for sketch in (recent.window(), whole)]
+            gaps = [np.linalg.norm(model - new) / np.linalg.norm(old - new) for model in models]
+            size = f"{len(recent.to_bytes()) / 1e6:.1f} MB"
+            lines.append([f"{stop / window - 2:.2f}", *(f"{gap:.2f}" for gap in gaps), size])
+    return lines
+
+
 def _flights() -> np.ndarray:
     flights = pq.read_table(data("flights-3m.parquet"))[::3]
     when = flights["date"]
@@ -136,6 +153,14 @@ def run() -> list[Table]:
             "The same rows, in CPU time on one core. The target is 1M rows a second.",
             ["Batch", "Rows a second", "Rows kept", "Bytes", "Huber fit", "L1 fit"],
             _speed(features, targets),
+        ),
+        Table(
+            "A change of regime",
+            "Rows as above, whose model changes after 400,000 rows; a `SlidingSketch` of the last "
+            "200,000. The L1 fit's distance from the new model, as a share of the old model's. The "
+            "target is to follow within one window.",
+            ["Windows since the change", "Sliding", "All rows so far", "Sliding state"],
+            _regimes(),
         ),
         Table(
             "Flight delays: loss above the full-data optimum",

@@ -67,7 +67,7 @@ def partition(states: States, replicas: Sequence[Flows], groups: int, unit: floa
             for group in range(count)
         ],
         flows / np.maximum(flows.sum(axis=1, keepdims=True), 1e-300),
-        np.bincount(labels, stationary),
+        np.bincount(labels, stationary).astype(np.float64),
         names,
         stationary,
         embedding,

@@ -86,7 +86,7 @@ def reduce(
 
 def triangle(rows: Floats) -> Floats:
     """The square R with RᵀR = rowsᵀrows, found without squaring the condition number."""
-    root = np.linalg.qr(rows, mode="r")
+    root = np.asarray(np.linalg.qr(rows, mode="r"))
     missing = rows.shape[1] - len(root)
     return np.vstack([root, np.zeros((missing, rows.shape[1]))]) if missing else root
 

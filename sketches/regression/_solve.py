@@ -76,7 +76,7 @@ def solve(
     design[:, 0] = intercept
     design[:, np.abs(design).max(axis=0) <= NOISE * 1e-2 * np.abs(centre[:-1])] = 0.0
     transform, rank = whitener(triangle(design * np.sqrt(shares)[:, None]))
-    transform = transform[:, :rank] * design.any(axis=0)[:, None]
+    transform = transform[:, :rank] * design.any(axis=0, keepdims=True).T
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         basis = design @ transform
         solution = _descend(basis, targets, weights, loss, scale) if rank else np.zeros(0)
@@ -94,7 +94,7 @@ def norm(loss: Loss, sizes: Floats, weights: Floats) -> float:
         return 0.0
 
     def shortfall(log_alpha: float) -> float:
-        total = weights @ loss.value(sizes / largest * math.exp(-log_alpha))
+        total = float(weights @ loss.value(sizes / largest * math.exp(-log_alpha)))
         return -math.log(min(max(total, 1e-300), 1e300))
 
     return largest * math.exp(_root(shortfall, 0.0, 700.0))
