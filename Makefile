@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(CURDIR)/$(VENV)/bin
+ISOLATED := $(BIN)/python -m tests.cluster.isolated
 
 .PHONY: demo demo-live test test-flink lint bench
 
@@ -8,13 +9,13 @@ demo: $(VENV)/.run
 	$(BIN)/streamgauge demo --output out/demo --overwrite
 
 demo-live: $(VENV)/.dev
-	$(BIN)/python -m tests.cluster.demo
+	$(ISOLATED) $(BIN)/python -m tests.cluster.demo
 
 test: lint
 	$(BIN)/pytest -q -n 2
 
 test-flink: $(VENV)/.dev
-	$(BIN)/pytest -q -m cluster tests/cluster
+	$(ISOLATED) $(BIN)/pytest -q -m cluster tests/cluster
 
 # mypy does not follow pyproject's package-dir, so it sees the package as a folder of links.
 lint: $(VENV)/.dev

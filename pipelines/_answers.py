@@ -43,6 +43,13 @@ def placed(
     return {"key": key, "start": moment(start), "end": moment(end), **counted}
 
 
+def order(
+    key: str | None, start: int | None, end: int | None, position: int | None
+) -> tuple[Any, ...]:
+    """What identifies a window, in the order of output."""
+    return key or "", (end if start is None else start) or 0, end or 0, position or 0
+
+
 def line(result: dict[str, Any]) -> str:
     return json.dumps(result, allow_nan=False)
 

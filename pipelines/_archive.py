@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import fastavro
 
 from streamgauge.pipelines import _storage
+from streamgauge.pipelines._answers import order
 from streamgauge.pipelines._errors import Refusal, WrongCall
 
 FORMAT = 1
@@ -22,7 +23,7 @@ TALLIES = ("read", "used", "skipped", "late", "bad")
 _MANIFEST = "manifest.json"
 _FILE_BYTES = 4 << 20
 _RUN = r"run-[0-9a-f]{12}"
-_RESULTS = re.compile(r"(all|-?\d+)_(all|-?\d+)_([0-9a-f]{16})\.avro")
+_RESULTS = re.compile(r"(all_all|-?\d+_-?\d+)_[0-9a-f]{16}\.avro")
 _SCHEMA = fastavro.parse_schema(
     {
         "type": "record",
@@ -51,9 +52,7 @@ class Record(NamedTuple):
 
     @property
     def place(self) -> tuple[Any, ...]:
-        """What identifies a window, in the order of output."""
-        start = self.end if self.start is None else self.start
-        return self.key or "", start or 0, self.end or 0, self.position or 0
+        return order(self.key, self.start, self.end, self.position)
 
 
 def _digest(data: bytes | memoryview) -> str:
@@ -79,6 +78,16 @@ class Run:
         ):
             raise WrongCall(f"{folder} is a file, not a folder for an archive")
         return cls(folder, {"format": FORMAT, "run": f"run-{uuid.uuid4().hex[:12]}", **about})
+
+    @classmethod
+    def resume(cls, folder: str, about: Mapping[str, Any], overwrite: bool) -> Run:
+        archive = Archive(folder)
+        if overwrite or not archive.live:
+            raise WrongCall("--resume needs the archive of a live job, and no --overwrite")
+        for name, value in json.loads(json.dumps(about)).items():
+            if (stored := archive.manifest.get(name)) != value:
+                raise WrongCall(f"{folder} was written with the {name} {stored}, not {value}")
+        return cls(archive.folder, archive.manifest)
 
     @property
     def path(self) -> str:
@@ -173,30 +182,32 @@ class Archive:
         for first, name in self._files(start, end):
             for place in [p for p, r in waiting.items() if self.live and (r.end or first) < first]:
                 yield waiting.pop(place)
-            for record in self._read(name):
+            for record in self.read_file(name):
                 if not self.live:
                     yield record
                 elif record.place not in waiting or record.events > waiting[record.place].events:
                     waiting[record.place] = record
         yield from waiting.values()
 
+    def file_names(self) -> list[str]:
+        if not self.live:
+            return list(self.manifest["files"])
+        names = (path.rpartition("/")[2] for path in _storage.match(f"{self._path}/results"))
+        return list(filter(_RESULTS.fullmatch, names))
+
     def _files(self, start: int | None, end: int | None) -> list[tuple[int, str]]:
-        names = self.manifest.get("files", ())
-        if self.live:
-            names = [path.rpartition("/")[2] for path in _storage.match(f"{self._path}/results")]
         files = []
-        for name in names:
-            if not (parts := _RESULTS.fullmatch(name)):
-                continue
-            if parts[1] == "all":
+        for name in self.file_names():
+            parts = name.split("_")
+            if parts[0] == "all":
                 files.append((0, name))
-            elif (start is None or int(parts[2]) >= start) and (
-                end is None or int(parts[1]) <= end
+            elif (start is None or int(parts[1]) >= start) and (
+                end is None or int(parts[0]) <= end
             ):
-                files.append((int(parts[1]), name))
+                files.append((int(parts[0]), name))
         return sorted(files)
 
-    def _read(self, name: str) -> list[Record]:
+    def read_file(self, name: str) -> list[Record]:
         path = f"{self._path}/results/{name}"
         try:
             data = _storage.read(path)

@@ -53,7 +53,7 @@ class _SketchSplits(beam.DoFn):
         source = split.source
         tally: Counter[str] = Counter()
         for chunk in _files.chunks(split):
-            decoded = decode(chunk, self._wanted, source.dialect, source.name)
+            decoded = decode(chunk, self._wanted, source.dialect)
             batch = decoded.batch
             if batch.times is None and self._schedule.logs:  # the input's order stands for time
                 batch = batch._replace(

@@ -54,7 +54,7 @@ def parse(words: Sequence[str] | None) -> argparse.Namespace:
         raise WrongCall(
             f"unknown argument {others[0]} (see streamgauge {arguments.command} --help)"
         )
-    arguments.beam = others
+    arguments.beam, arguments.words = others, list(sys.argv[1:] if words is None else words)
     return arguments
 
 

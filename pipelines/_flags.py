@@ -115,6 +115,14 @@ def add_printing(parser: Any) -> None:
     )
 
 
+def add_selection(parser: Any) -> None:
+    add = parser.add_argument
+    add("archive", nargs="+", metavar="ARCHIVE", help="a folder that --output wrote")
+    add("--key", action="append", help="only this key; may be repeated")
+    add("--from", dest="start", metavar="TIME", help="such as 2026-01-31T09:00 (UTC)")
+    add("--to", dest="end", metavar="TIME", help="the range's end, which is not part of it")
+
+
 def add_job(parser: argparse.ArgumentParser) -> None:
     """The input, key, window and output flags of every job. Beam's options pass through."""
     from streamgauge.pipelines._windowing import add_window_flags
@@ -182,9 +190,6 @@ def add_job(parser: argparse.ArgumentParser) -> None:
         default=60.0,
         metavar="TIME",
         help="after this silence, time moves on without events (1m); 0 is never",
-    )
-    add(
-        "--stop-when-idle", action="store_true", help="at such a silence, close all windows and end"
     )
     add("--resume", action="store_true", help="go on writing to the live archive in --output")
     add("--kafka-config", metavar="FILE", help="client settings, one name=value a line")

@@ -1,30 +1,19 @@
 """Run a task as the shared flags say, and show what came of it."""
 
 import argparse
-import contextlib
 import itertools
 import sys
-from collections.abc import Iterator
 
 from streamgauge.pipelines import _runners, _show, _task
 from streamgauge.pipelines._archive import TALLIES, Archive, Run
 from streamgauge.pipelines._backfill import backfill
-from streamgauge.pipelines._errors import WrongCall, printable
+from streamgauge.pipelines._errors import WrongCall, checking, printable
 from streamgauge.pipelines._read import _survey
 from streamgauge.pipelines._task import Recorder, Task
 from streamgauge.pipelines._windowing import schedule_of
 from streamgauge.transforms._schedule import Schedule
 
-_LIVE_ONLY = ("publish", "resume", "stop_when_idle", "kafka_config", "avro_schema")
-
-
-@contextlib.contextmanager
-def checking() -> Iterator[None]:
-    """Within this block, a sketch's refusal of a setting is a wrong call."""
-    try:
-        yield
-    except (ValueError, TypeError) as error:
-        raise WrongCall(str(error)) from error
+_LIVE_ONLY = ("publish", "resume", "kafka_config", "avro_schema")
 
 
 def schedule_for(arguments: argparse.Namespace, task: Task) -> Schedule:
@@ -37,10 +26,8 @@ def run_job(arguments: argparse.Namespace, task: Task, schedule: Schedule | None
     if _task.is_live(arguments):
         from streamgauge.pipelines._live._job import run_live
 
-        archive = run_live(arguments, task, schedule)
-    else:
-        archive = execute(arguments, task, schedule, arguments.output)
-    if archive:
+        run_live(arguments, task, schedule)
+    elif archive := execute(arguments, task, schedule, arguments.output):
         lines = sorted((record.place, record.result) for record in archive.records())
         _show.present([line for _, line in lines], arguments)
         _account(archive, kept=bool(arguments.output))

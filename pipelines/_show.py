@@ -18,9 +18,13 @@ def present(lines: Sequence[str], arguments: argparse.Namespace) -> None:
         from streamgauge.pipelines._tables import save
 
         save([json.loads(line) for line in lines], arguments.save)
-    if arguments.json:
+    print_results(lines, arguments.json)
+
+
+def print_results(lines: Sequence[str], as_json: bool, briefly: bool = False) -> None:
+    if as_json:
         sys.stdout.writelines(f"{line}\n" for line in lines)
-    elif len(lines) == 1:
+    elif len(lines) == 1 and not briefly:
         print_tables(*_details(json.loads(lines[0])))
     elif lines:
         print_tables(_overview([json.loads(line) for line in lines[:_MOST_ROWS]]))
@@ -84,6 +88,14 @@ def cell(value: Any) -> str:
     return str(value) if len(str(value)) <= 200 else f"{str(value)[:200]}…"
 
 
+def span(seconds: float) -> str:
+    """A duration as the flags write it."""
+    for unit, size in (("d", 86_400), ("h", 3600), ("m", 60)):
+        if seconds and not seconds % size:
+            return f"{seconds / size:g}{unit}"
+    return f"{seconds:g}s"
+
+
 def _when(text: str | None) -> str | None:
     return text and text.removesuffix("Z").removesuffix(":00").replace("T", " ")
 
@@ -101,12 +113,12 @@ def _details(result: dict[str, Any]) -> Iterator[list[list[Any]]]:
         if name in plain or not value:
             continue
         if name == "top":
-            rows = [[entry["item"], *_ends(entry)] for entry in value]
+            rows = [[entry["item"], *ends(entry)] for entry in value]
             yield [["top item", "count", "95% interval"], *rows]
         elif name == "stats":
             yield [
                 ["statistic", "value", "95% interval"],
-                *([n, *_ends(e)] for n, e in value.items()),
+                *([n, *ends(e)] for n, e in value.items()),
             ]
         elif isinstance(value, dict):
             yield [[name, "value"], *map(list, value.items())]
@@ -114,7 +126,7 @@ def _details(result: dict[str, Any]) -> Iterator[list[list[Any]]]:
             yield [["#", name], *([number, entry] for number, entry in enumerate(value, 1))]
 
 
-def _ends(estimate: dict[str, Any] | None) -> list[Any]:
+def ends(estimate: dict[str, Any] | None) -> list[Any]:
     if estimate is None:
         return [None, "undefined"]
     low, high = estimate["low"], estimate["high"]

@@ -3,9 +3,11 @@
 import pickle
 import uuid
 from collections import defaultdict
+from types import SimpleNamespace
+from unittest import mock
 
 import apache_beam as beam
-from apache_beam.metrics import MetricsFilter
+from apache_beam.metrics import Metrics
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.testing.test_stream import TestStream
 
@@ -23,13 +25,14 @@ def _run(runner, flags, build):
     names = [uuid.uuid4().hex for _ in outputs]
     for name, output in zip(names, outputs, strict=True):
         output | name >> beam.Map(_keep, name)
-    result = pipeline.run()
-    result.wait_until_finish()
     counters = defaultdict(int)
-    for counter in result.metrics().query(MetricsFilter().with_namespace("streamgauge"))[
-        "counters"
-    ]:
-        counters[counter.key.metric.name] += counter.result
+
+    def counter(namespace, name):
+        return SimpleNamespace(inc=lambda n=1: counters.update({name: counters[name] + n}))
+
+    # The runner of TestStreams loses the counts of a step's later bundles, so they are taken here.
+    with mock.patch.object(Metrics, "counter", counter):
+        pipeline.run().wait_until_finish()
     lists = [_OUTPUTS.pop(name, []) for name in names]
     return (*lists, counters)
 

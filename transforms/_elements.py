@@ -144,7 +144,6 @@ class SketchElements(beam.DoFn):
         self._singly = "element_count" in str(windowing.triggerfn.to_runner_api(None))
         latest = windowing.timestamp_combiner == TimestampCombiner.OUTPUT_AT_LATEST
         self._stamp = max if latest else min
-        self._null_keys = Metrics.counter(NAMESPACE, "skipped")
 
     def start_bundle(self) -> None:
         self._partials = Partials(self._schedule)
@@ -189,7 +188,7 @@ class SketchElements(beam.DoFn):
             needed += [values for values in batch.inputs.values() if isinstance(values, Items)]
         if masks := [c.valid for c in needed if c is not None and c.valid is not None]:
             valid = np.logical_and.reduce(masks)
-            self._null_keys.inc(int((~valid).sum()))
+            Metrics.counter(NAMESPACE, "skipped").inc(int((~valid).sum()))
             batch = batch.take(valid)
         return self._windowed(self._partials.add(batch, window))
 

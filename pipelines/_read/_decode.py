@@ -53,14 +53,7 @@ class Wanted:
         return list(dict.fromkeys([*self.texts, *self.numbers, *filter(None, [self.time])]))
 
 
-def decode(chunk: Chunk, wanted: Wanted, dialect: Dialect, name: str) -> Decoded:
-    try:
-        return _decode(chunk, wanted, dialect)
-    except _numbers.Ambiguous as error:
-        raise Refusal(f"{name}: {error}") from None
-
-
-def _decode(chunk: Chunk, wanted: Wanted, dialect: Dialect) -> Decoded:
+def decode(chunk: Chunk, wanted: Wanted, dialect: Dialect) -> Decoded:
     faults: list[tuple[str, Flags]] = []
     absent: list[Flags] = []
 
@@ -83,7 +76,7 @@ def _decode(chunk: Chunk, wanted: Wanted, dialect: Dialect) -> Decoded:
                 f"the column {name} holds {chunk.columns[name].type}, not numbers"
             ) from None
         if wrong is not None:
-            faults.append((f"{name} is not a finite number", wrong))
+            faults.append((f"{name} is not a finite number (or needs --decimal)", wrong))
         absent.append(np.isnan(values))
         return values
 

@@ -72,6 +72,10 @@ def chunks(split: Split, size: int) -> Iterator[Chunk]:
             yield _objects.chunk_of(some, fields)
 
 
+def columns_of(messages: Sequence[bytes]) -> list[str]:
+    return list(dict.fromkeys(name for m in messages for name in _objects.names(_parse(m, 0))))
+
+
 def parse_messages(messages: Sequence[bytes], positions: Any, fields: Mapping[str, str]) -> Chunk:
     """One object a message."""
     block = b"\n".join(messages) + b"\n"

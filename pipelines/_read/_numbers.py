@@ -77,12 +77,10 @@ def read(column: pa.Array, decimal: str | None) -> tuple[Floats, Flags | None]:
 def _parse(column: pa.Array, decimal: str | None) -> tuple[pa.Array, Flags]:
     coded = column.dictionary_encode()
     texts = as_text(coded.dictionary)
-    if decimal is None and (
-        late := texts.filter(pc.and_(pc.match_substring(texts, ","), _written_with(texts, ",")))
-    ):
-        raise Ambiguous(f"the comma in {late[0]} may mark decimals or thousands; give --decimal")
-    decimal = decimal or "."
-    good = _written_with(texts, decimal)
+    good = _written_with(texts, decimal or ".")
+    if decimal is None:  # nothing has said whether such a comma is for decimals or thousands
+        doubtful = pc.and_(pc.match_substring(texts, ","), _written_with(texts, ","))
+        good, decimal = pc.and_not(good, doubtful), "."
     plain = pc.replace_substring_regex(pc.if_else(good, texts, None), rf"[^\d{decimal}eE+\-−(]", "")
     plain = pc.replace_substring(pc.replace_substring_regex(plain, r"^[−(]", "-"), ",", ".")
     return plain.cast(pa.float64()).take(coded.indices), flags(pc.invert(good).take(coded.indices))

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from streamgauge.pipelines import _storage
 from streamgauge.pipelines._errors import Refusal, WrongCall
-from streamgauge.pipelines._read import _files, _numbers, _time_text, _times
+from streamgauge.pipelines._read import _files, _numbers, _times
 from streamgauge.pipelines._read._decode import Decoded, Wanted, decode, not_utf8
 from streamgauge.pipelines._read._source import (
     BLOCK_BYTES,
@@ -62,7 +62,10 @@ def settle(sources: list[Source], wanted: Wanted) -> list[Source]:
         if wanted.time and not form:
             form, doubt = _decide(sources, [wanted.time], _times.order_evidence, False)
             if doubt and not form:
-                raise _numbers.Ambiguous(_time_text.day_or_month(doubt))
+                raise _numbers.Ambiguous(
+                    f"the date {doubt} may have its day or its month first; "
+                    "give --time-format day-first or --time-format month-first"
+                )
     except _numbers.Ambiguous as error:
         raise Refusal(f"{first.name}: {error}") from None
     return [
@@ -124,7 +127,7 @@ def scan(sources: Sequence[Source], wanted: Wanted, size: int = BLOCK_BYTES) -> 
     """Read in this process, in order."""
     for source in sources:
         for chunk in _files.chunks(Split(source), size):
-            yield decode(chunk, wanted, source.dialect, source.name)
+            yield decode(chunk, wanted, source.dialect)
 
 
 def check_windows(sources: Sequence[Source], wanted: Wanted, step: int) -> None:

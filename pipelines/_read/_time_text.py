@@ -4,8 +4,6 @@ import datetime
 import re
 from typing import Any
 
-from streamgauge.pipelines._read._numbers import Ambiguous
-
 ORDERS = ("day-first", "month-first")
 NUMERIC_DATE = r"^(?P<first>\d{1,2})[/.-] ?(?P<second>\d{1,2})[/.-] ?(?P<year>\d{4}|\d{2})\b"
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
@@ -41,7 +39,7 @@ def _parse(text: str, order: str | None) -> datetime.datetime:
     elif date := re.match(NUMERIC_DATE, text):
         first, second, year = map(int, date.groups())
         if order not in ORDERS and first != second:
-            raise Ambiguous(day_or_month(text))
+            raise _Unknown("may have its day or its month first (give --time-format)")
         day, month = (second, first) if order == "month-first" else (first, second)
         year += 0 if len(date["year"]) == 4 else 2000 if year < 69 else 1900
         text = f"{year:04}-{month:02}-{day:02} {text[date.end() :].lstrip(', T')}".rstrip()
@@ -72,10 +70,3 @@ def _zone(name: str | None, offset: int | None) -> Any:
             "has a zone's abbreviation, which is ambiguous (give --time-format and --timezone)"
         )
     return None if offset is None else datetime.timezone(datetime.timedelta(seconds=offset))
-
-
-def day_or_month(example: str) -> str:
-    return (
-        f"the date {example} may have its day or its month first; "
-        "give --time-format day-first or --time-format month-first"
-    )

@@ -1,0 +1,43 @@
+"""Run a command in a network namespace that has loopback and nothing else.
+
+Beam's job server, its harness services and Prism listen on every interface, without
+authentication, and have no setting against it.
+
+    python -m tests.cluster.isolated COMMAND...
+"""
+
+import fcntl
+import os
+import socket
+import struct
+import subprocess
+import sys
+
+from tests.cluster import services
+
+_SET_FLAGS, _UP = 0x8914, 0x1
+_UNSHARE = ["unshare", "--net", "--map-root-user"]
+
+
+def is_isolated():
+    return [name for _, name in socket.if_nameindex()] == ["lo"]
+
+
+def main(command):
+    if command[0] == "--inside":
+        with socket.socket() as control:
+            fcntl.ioctl(control, _SET_FLAGS, struct.pack("16sH22x", b"lo", _UP))
+        environment = {n: v for n, v in os.environ.items() if not n.lower().endswith("_proxy")}
+        os.execvpe(command[1], command[1:], environment)
+    services.job_server_jar(), services.jars("kafka"), services.prism_binary()  # while online
+    if is_isolated():
+        return subprocess.call(command)
+    try:
+        subprocess.run([*_UNSHARE, "true"], check=True)
+    except (OSError, subprocess.CalledProcessError):
+        sys.exit("This needs Linux and `unshare --net`, or a container with --network none.")
+    os.execvp("unshare", [*_UNSHARE, sys.executable, "-m", __spec__.name, "--inside", *command])
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,133 @@
+"""Fetch and run a real Kafka broker, Flink job server and Prism, on loopback only."""
+
+import contextlib
+import hashlib
+import os
+import signal
+import socket
+import subprocess
+import time
+import zipfile
+from pathlib import Path
+
+CACHE = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "streamgauge"
+PRISM = "github.com/apache/beam/sdks/v2/go/cmd/prism@v2.78.0"
+JAVA = ["-Djava.net.preferIPv4Stack=true", "-XX:+UseSerialGC"]
+_OPENS = " ".join(f"java.base/java.{name}" for name in ("lang", "nio", "util"))
+
+
+def jars(name):
+    """The folder of jars that `<name>/pom.xml` lists, fetched once."""
+    pom = Path(__file__).parent / name / "pom.xml"
+    folder = CACHE / f"{name}-{hashlib.sha256(pom.read_bytes()).hexdigest()[:12]}"
+    if not (folder / "fetched").exists():
+        goal = ["dependency:copy-dependencies", f"-DoutputDirectory={folder}"]
+        subprocess.run(["mvn", "-q", "-B", "-f", pom, *goal], check=True)
+        (folder / "fetched").touch()
+    return folder
+
+
+def job_server_jar():
+    """A jar of nothing but a manifest, which stands in for Beam's all-in-one job server jar."""
+    folder = jars("flink")
+    launcher = folder.with_suffix(".jar")
+    path = "".join(f"\n  {folder.name}/{jar.name}" for jar in sorted(folder.glob("*.jar")))
+    manifest = (
+        "Manifest-Version: 1.0\nMain-Class: org.apache.beam.runners.flink.FlinkJobServerDriver\n"
+        f"Add-Opens: {_OPENS}\nClass-Path: {path}\n"
+    )
+    if not launcher.exists():
+        with zipfile.ZipFile(launcher, "w") as jar:
+            jar.writestr("META-INF/MANIFEST.MF", manifest)
+    return launcher
+
+
+def prism_binary():
+    binary = CACHE / PRISM.rpartition("/")[2] / "prism"
+    if not binary.exists():
+        environment = {**os.environ, "GOBIN": str(binary.parent)}
+        subprocess.run(["go", "install", PRISM], check=True, env=environment)
+    return binary
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def wait_for(condition, what, seconds=180):
+    """Poll until `condition()` is true, and return what it gave."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"waited {seconds} s for {what}")
+        time.sleep(0.2)
+    return result
+
+
+def listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+@contextlib.contextmanager
+def running(command, log, **environment):
+    """Run a command in a process group of its own, and kill the group afterwards."""
+    with open(log, "ab") as output:
+        process = subprocess.Popen(
+            [str(word) for word in command],
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            env={**os.environ, **environment},
+            start_new_session=True,
+        )
+    try:
+        yield process
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+@contextlib.contextmanager
+def kafka(folder):
+    """A one-node broker. Yields its address, and that of a port which asks for a password."""
+    plain, secured, controller = (f"127.0.0.1:{free_port()}" for _ in range(3))
+    login = 'org.apache.kafka.common.security.plain.PlainLoginModule required user_gauge="s3cret";'
+    settings = {
+        "process.roles": "broker,controller",
+        "node.id": 1,
+        "listeners": f"PLAINTEXT://{plain},SASL_PLAINTEXT://{secured},CONTROLLER://{controller}",
+        "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,SASL_PLAINTEXT:SASL_PLAINTEXT,"
+        "CONTROLLER:PLAINTEXT",
+        "controller.listener.names": "CONTROLLER",
+        "controller.quorum.voters": f"1@{controller}",
+        "sasl.enabled.mechanisms": "PLAIN",
+        "listener.name.sasl_plaintext.plain.sasl.jaas.config": login,
+        "log.dirs": folder / "kafka",
+        "log.retention.ms": -1,
+        "auto.create.topics.enable": "false",
+        "offsets.topic.replication.factor": 1,
+        "offsets.topic.num.partitions": 1,
+        "transaction.state.log.replication.factor": 1,
+        "transaction.state.log.min.isr": 1,
+        "transaction.state.log.num.partitions": 1,
+    }
+    file = folder / "kafka.properties"
+    file.write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
+    java = ["java", *JAVA, "-XX:TieredStopAtLevel=1", "-Xmx1g", "-cp", f"{jars('kafka')}/*"]
+    storage = ["kafka.tools.StorageTool", "format", "-t", "c3RyZWFtZ2F1Z2UtdGVzdA", "-c", file]
+    subprocess.run([*java, *storage], check=True, capture_output=True)
+    with running([*java, "kafka.Kafka", file], folder / "kafka.log"):
+        wait_for(lambda: listens(int(plain.split(":")[1])), "the Kafka broker")
+        yield plain, secured
+
+
+def flink_configuration(folder, **settings):
+    """Write the embedded cluster's settings, and return the environment that points to them."""
+    folder.mkdir(parents=True, exist_ok=True)
+    hosts = ("rest.bind-address", "rest.address", "jobmanager.bind-host", "taskmanager.bind-host")
+    settings = dict.fromkeys(hosts, "127.0.0.1") | {"rest.bind-port": 0} | settings
+    (folder / "config.yaml").write_text("".join(f"{k}: {v}\n" for k, v in settings.items()))
+    return {"FLINK_CONF_DIR": str(folder), "JAVA_TOOL_OPTIONS": " ".join(JAVA)}
