@@ -40,3 +40,5 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"{note}\nThe flood lifts l2 and lowers entropy; the scan lifts the distinct count.\n")
     job = "--time time --item destination --window 5m --max-bytes 64KiB --overwrite"
     call("measure", packets, *job.split(), "--output", folder, note=note)
+    if arguments.output:
+        call("report", folder, "--output", f"{folder}/report.html")
