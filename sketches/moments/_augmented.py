@@ -26,13 +26,14 @@ from streamgauge.sketches.frequency._universal import (
     UniversalSketch,
 )
 from streamgauge.sketches.moments import _tally
-from streamgauge.sketches.moments._oracle import PREDICATE, Oracle, among
+from streamgauge.sketches.moments._oracle import Oracle, among
 from streamgauge.sketches.moments._tally import Tally, part
 
 LEAST_BYTES = 8192
 _HEADER_BYTES = 128
 #: Which items the tally takes: all, while they fit; those that the oracle names; or no new ones.
-#: An item in the tally has none of its weight in the universal sketch.
+#: An item in the tally has none of its weight in the universal sketch. It is flagged if the oracle
+#: names it, so that merging needs no oracle.
 _ALL, _PREDICTED, _CLOSED = range(3)
 
 
@@ -44,9 +45,9 @@ def room_for(max_bytes: int) -> int:
 class OracleSketch(Sketch):
     """A frequency sketch that counts the items an oracle predicts heavy exactly, and apart.
 
-    The other items go to a universal sketch, which still finds the heavy ones among them. At most
-    `max_bytes / 64` items are counted apart. If the oracle names more, the largest so far stay; if
-    it names fewer, the largest early items fill the room. Intervals hold whatever the oracle says.
+    The other items go to a universal sketch, which still finds the heavy ones among them. There is
+    room for `max_bytes / 64` predicted items: if the oracle names more, the largest so far stay.
+    The largest early items are counted apart too. Intervals hold whatever the oracle says.
 
     Args:
         oracle: only sketches of the same oracle merge.
@@ -75,6 +76,7 @@ class OracleSketch(Sketch):
             **_tally.TOTALS_FIELDS,
             phase="int",
             **_tally.TALLY_FIELDS,
+            predicted="bytes",
             rest="bytes",
         )
     }
@@ -90,12 +92,14 @@ class OracleSketch(Sketch):
         self._oracle = oracle._cut(room_for(self._max_bytes))
         listed = self._oracle._listed
         # A list's marks are short, so a few other items may match them.
-        self._room = room_for(self._max_bytes) if listed is None else listed + 4
+        self._quota = room_for(self._max_bytes) if listed is None else listed + 4
+        # Some room always goes to the largest early items, which limits a wrong oracle's harm.
+        self._room = self._quota + self._max_bytes // 256
         spent = _HEADER_BYTES + len(self._oracle._model) + _tally.ENTRY_BYTES * self._room
+        spent += self._room // 8
         self._rest = UniversalSketch(self._max_bytes - spent, self._seed ^ oracle._salt)
         self._apart = Tally(self._rest.seed)
-        # Leaving the first phase takes the oracle, and a function is not there after loading.
-        self._phase = _PREDICTED if oracle._kind == PREDICATE else _ALL
+        self._phase = _ALL
         self._totals = Totals()
 
     @property
@@ -168,22 +172,31 @@ class OracleSketch(Sketch):
         return _with_oracle, (self.to_bytes(), self._oracle)
 
     def _route(self, items: Items, amounts: Floats | None) -> None:
+        if not self._oracle._answers:
+            self._phase = _CLOSED
+            self._fit()
+        held, named = self._holds(items), np.zeros(len(items), np.bool_)
+        if self._phase != _CLOSED:
+            unknown = np.flatnonzero(~held)
+            named[unknown] = self._oracle(items[unknown])  # may fail, so nothing has changed yet
         if self._phase == _ALL:
+            before = self._apart.size
             done = self._apart.add(items, amounts, self._exact_limit())
+            predicted = items.hashes(self._rest.seed)[:done][named[:done]]
+            self._apart.flags[before:] = among(self._apart.entries().hashes[before:], predicted)
             self._fit()
             if done == len(items):
                 return
             items, amounts = items[done:], part(amounts, slice(done, None))
-        named = among(items.hashes(self._rest.seed), self._apart.entries().hashes)
-        if not self._oracle._answers:
-            self._phase = _CLOSED
-        if self._phase == _PREDICTED:
-            unknown = np.flatnonzero(~named)
-            named[unknown] = self._oracle(items[unknown])
-        inside, outside = np.flatnonzero(named), np.flatnonzero(~named)
+            held, named = self._holds(items), named[done:] & (self._phase == _PREDICTED)
+        inside, outside = np.flatnonzero(held | named), np.flatnonzero(~(held | named))
         self._apart.add(items[inside], part(amounts, inside))
-        self._rest.update_many(items[outside], part(amounts, outside))
+        if len(outside):
+            self._rest.update_many(items[outside], part(amounts, outside))
         self._fit()
+
+    def _holds(self, items: Items) -> Flags:
+        return among(items.hashes(self._rest.seed), self._apart.entries().hashes)
 
     def _combine(self, other: OracleSketch, sign: float, change: Totals) -> None:
         totals = self._totals.plus(change)
@@ -194,19 +207,13 @@ class OracleSketch(Sketch):
         self._phase, self._totals = max(self._phase, other._phase), totals
         if self._phase != _ALL:
             # An item stays apart unless some of its weight may lie in either universal sketch.
-            predicted, hashes = self._predicted(), self._apart.entries().hashes
+            predicted, hashes = self._apart.flags, self._apart.entries().hashes
             kept = np.ones(len(hashes), np.bool_)
             for phase, members in sides:
                 if phase != _ALL:
                     kept &= among(hashes, members) | (predicted & (phase == _PREDICTED))
             self._keep(kept)
         self._fit()
-
-    def _predicted(self) -> Flags:
-        """Which of the tally's items the oracle names. With a function, it holds no others."""
-        if self._oracle._kind == PREDICATE:
-            return np.ones(self._apart.size, np.bool_)
-        return self._oracle(self._apart.entries().items)
 
     def _exact_limit(self) -> int:
         return budget_of(self._max_bytes).exact
@@ -215,8 +222,8 @@ class OracleSketch(Sketch):
         """Cut the tally to its room: the predicted items if they fit, then the largest."""
         if self._apart.size <= (self._exact_limit() if self._phase == _ALL else self._room):
             return
-        entries, predicted = self._apart.entries(), self._predicted()
-        self._phase = max(self._phase, _PREDICTED if predicted.sum() <= self._room else _CLOSED)
+        entries, predicted = self._apart.entries(), self._apart.flags
+        self._phase = max(self._phase, _PREDICTED if predicted.sum() <= self._quota else _CLOSED)
         favoured = predicted & (self._phase == _PREDICTED)
         # Ties go by the low bits: the high ones would empty the universal sketch's sample.
         order = np.lexsort((entries.hashes.astype(np.uint32), -np.abs(entries.held), ~favoured))
@@ -235,6 +242,11 @@ class OracleSketch(Sketch):
         self._totals = _tally.scaled(self._totals, factor)
         self._apart.scale(factor)
         self._rest._scale(factor)
+
+    def _gauges(self) -> tuple[float, ...]:
+        """The weight and the L2 norm; under deletions, when the norm may fall, the weight twice."""
+        gross = self._totals.gross
+        return gross, gross if self._totals.signed else self.profile().l2().value
 
     def _compact(self) -> None:
         self._rest._compact()
@@ -259,6 +271,7 @@ class OracleSketch(Sketch):
             **self._totals._asdict(),
             "phase": self._phase,
             **self._apart.to_record(),
+            "predicted": np.packbits(self._apart.ordered().whole).tobytes(),
             "rest": self._rest.to_bytes(),
         }
 
@@ -267,10 +280,13 @@ class OracleSketch(Sketch):
         oracle = Oracle._from_stored(record["kind"], record["salt"], record["model"])
         sketch = cls(oracle, record["max_bytes"], record["seed"])
         _codec.require(sketch._oracle._identity == oracle._identity, "the oracle is malformed")
-        _codec.require(sketch._phase <= record["phase"] <= _CLOSED, "the phase is impossible")
+        _codec.require(_ALL <= record["phase"] <= _CLOSED, "the phase is impossible")
         sketch._phase, sketch._totals = record["phase"], _tally.read_totals(record)
         most = sketch._exact_limit() if sketch._phase == _ALL else sketch._room
         sketch._apart = Tally.from_record(record, sketch._rest.seed, most, sketch._totals)
+        flags = np.unpackbits(np.frombuffer(record["predicted"], np.uint8))
+        _codec.require(0 <= len(flags) - sketch._apart.size < 8, "the flags have the wrong length")
+        sketch._apart.flags[:] = flags[: sketch._apart.size]
         sketch._rest = _tally.read_inner(record["rest"], sketch._rest, sketch._totals)
         _codec.require(sketch._phase != _ALL or not sketch._rest.events, "the phase is wrong")
         return sketch

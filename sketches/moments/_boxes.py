@@ -11,7 +11,7 @@ import numpy as np
 from streamgauge.sketches import _checks, _codec
 from streamgauge.sketches._contract import Input, Sketch
 from streamgauge.sketches._estimate import Estimate, UndefinedStatistic, exactly
-from streamgauge.sketches._jit import Floats, Ints
+from streamgauge.sketches._jit import Flags, Floats, Ints
 from streamgauge.sketches.frequency._universal import MOST_BYTES, Totals, UniversalSketch
 from streamgauge.sketches.moments import _peaks, _tally
 from streamgauge.sketches.moments._coverage import Coverage
@@ -255,8 +255,13 @@ def _exponent(p: Any) -> float:
     return 0.0 if p == 0 else _checks.positive("p", p, 16)
 
 
+def off_grid(ends: Floats) -> Flags:
+    """Which coordinates no cell can have. NaN is a missing one, not a wrong one."""
+    return (np.abs(ends) >= REACH) | (ends > np.floor(ends))
+
+
 def _whole(name: str, ends: Floats) -> Ints:
-    wrong = (np.abs(ends) >= REACH) | (ends != np.floor(ends))
+    wrong = off_grid(ends)
     if wrong.any():
         raise ValueError(f"{name} must be whole numbers below 2**53 in size, not {ends[wrong][0]}")
     return ends.astype(np.int64)

@@ -70,8 +70,12 @@ class Coverage:
         # Near the summit, noise lets a cell be counted by both or by neither.
         near = np.abs(np.abs(peaks.counts) - summit) < peaks.deviations
         seam = float(np.abs(sampled[near]).sum()) / 2
-        below = seam + math.hypot(value - bulk + radius, top - top / skew if skew < 20 else top)
-        above = seam + math.hypot(ceiling - value, max(top * (skew - 1), top_radius))
+        # What no sampled box and no probe happened on leaves no trace in the variance.
+        sizes = np.abs(sampled[high])
+        missed = p * (sizes @ (peaks.unseen / np.abs(peaks.counts[high])) + sizes.max(initial=0))
+        drop = top - top / skew if skew < 20 else top
+        below = seam + math.hypot(value - bulk + radius, drop, missed)
+        above = seam + math.hypot(ceiling - value, max(top * (skew - 1), top_radius), missed)
         return Estimate(value + top, max(value + top - below, 0.0), value + top + above)
 
     def _witnessed(self) -> float:

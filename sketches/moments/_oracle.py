@@ -191,7 +191,7 @@ def among(hashes: Hashes, members: Any) -> Flags:
     if not len(members):
         return np.zeros(len(keys), np.bool_)
     # A slot for each member settles nearly all in one look; those that share one are searched.
-    mask = keys.dtype.type((1 << (16 * len(members)).bit_length()) - 1)
+    mask = keys.dtype.type((1 << min(16 * len(members), 4 * len(keys)).bit_length()) - 1)
     table = np.full(int(mask) + 1, members[0])
     table[members & mask] = members
     slots = (keys & mask).astype(np.intp)

@@ -36,7 +36,7 @@ def as_boxes(items: Items, dimensions: int) -> tuple[Ints, Ints]:
 
 
 class Peaks:
-    """Pairs of probes, each pair in one sampled box. Arrays of shape (pairs, 2) have one a probe."""
+    """Probes in pairs, each pair in one sampled box. Arrays of probes have shape (pairs, 2)."""
 
     def __init__(self, levels: Levels, dimensions: int) -> None:
         used = levels.weights > 0
@@ -47,6 +47,8 @@ class Peaks:
         inferred = np.abs(own) @ (stands_for - 1)
         #: The variance of a cell's estimated count, for each unit of that count.
         self.grain = float(doubt.sum() / inferred) if inferred else 0.0
+        #: The weight of the boxes that could all be missing from the sample, over any one cell.
+        self.unseen = float((levels.blind.sizes * levels.blind.copies).max(initial=0))
         self._wobble = 1 - 1 / stands_for + blur**2
         volumes = np.prod(highs - lows + 1.0, axis=1)
         # Every box has a pair, and the boxes that weigh most in F2 have many.

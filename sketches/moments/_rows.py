@@ -99,7 +99,7 @@ class Rows:
         return masses ** (1 / p) * self._unit if p else masses
 
     def _by_row(self, column: Floats) -> Floats:
-        return np.bincount(self._row, column, len(self._names))
+        return np.bincount(self._row, column, len(self._names)).astype(np.float64, copy=False)
 
     def _masses(self, p: float) -> _Masses:
         own, weights = self._sizes**p, self._weights

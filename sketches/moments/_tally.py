@@ -77,6 +77,11 @@ class Tally(Table):
         super().__init__(entries)
         self._seed = seed
 
+    @property
+    def flags(self) -> Flags:
+        """A view of one flag for each entry, set at first. `absorb` keeps those that agree."""
+        return self._whole[: self.size]
+
     def add(self, items: Items, amounts: Floats | None, most: int = 1 << 62) -> int:
         """Count events until there are more than `most` items. Returns how many were taken."""
         events = (items.hashes(self._seed), _ONES if amounts is None else amounts)
