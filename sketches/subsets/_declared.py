@@ -116,7 +116,7 @@ class SubsetSketch(Sketch):
         self._margin = _margin_for_all(self._family.log_members) if for_all else _MARGIN
         # An error of epsilon in Lp is one of about p × epsilon in the sum of the powers.
         self._size = math.ceil((self._margin / self._epsilon / min(self._powers)) ** 2)
-        self._universal = UniversalSketch(max_bytes, seed)
+        self._plain = UniversalSketch(max_bytes, seed)
         self._kept = no_sample(self._family, len(self._powers))
         self._waiting: list[Sample] = []
         self._waiting_rows = self._waiting_bytes = 0
@@ -130,23 +130,25 @@ class SubsetSketch(Sketch):
 
     @property
     def events(self) -> int:
-        return self._universal.events
+        return self._plain.events
 
     @property
     def skipped(self) -> int:
         """How many events were left out because their item was null or NaN."""
-        return self._universal.skipped
+        return self._plain.skipped
 
     def universal(self) -> UniversalSketch:
         """A copy without the family, to subtract or to merge with plain sketches."""
-        return self._universal.copy()
+        return self._plain.copy()
+
+    _universal = universal  #: the name by which `compare` asks any sketch for its plain one
 
     def empty(self) -> Self:
         return type(self)(**{**self._settings(), "family": self._family})
 
     def update(self, item: Any, weight: float = 1) -> None:
         """Add `weight` to one item. `update_many` is far faster for each event."""
-        self.update_many(Items.one(item, self._universal.seed), [weight])
+        self.update_many(Items.one(item, self._plain.seed), [weight])
 
     def update_many(self, items: Any, weights: Any = None) -> None:
         """Add a batch, as for a `UniversalSketch`. A negative weight is refused."""
@@ -161,13 +163,13 @@ class SubsetSketch(Sketch):
         for start in range(0, len(present), _CHUNK):
             chunk = slice(start, start + _CHUNK)
             part = present[chunk]
-            entries = _gathered(part, None if given is None else given[chunk], self._universal.seed)
+            entries = _gathered(part, None if given is None else given[chunk], self._plain.seed)
             with np.errstate(over="ignore"):
                 masses = np.stack([entries.held**power for power in self._powers], axis=1)
             samples.append(sample_of(self._family, entries.items, entries.hashes, masses))
             repeated |= len(entries.hashes) < len(part)
         mass = self._mass_with(sum(sample.masses[:, -1].sum() for sample in samples))
-        self._universal.update_many(items, amounts)
+        self._plain.update_many(items, amounts)
         self._mass, self._repeated = mass, self._repeated or repeated
         for sample in samples:
             self._add(sample)
@@ -175,7 +177,7 @@ class SubsetSketch(Sketch):
     def merge(self, other: SubsetSketch) -> None:
         self._check_mergeable(other)
         sample, mass = other._sample(), self._mass_with(other._mass)
-        self._universal.merge(other._universal)
+        self._plain.merge(other._plain)
         if self._family.has_term(Forgotten):
             self._family = other._family
         self._mass, self._repeated = mass, self._repeated or other._repeated
@@ -190,7 +192,7 @@ class SubsetSketch(Sketch):
 
     def profile(self) -> Profile:
         """The statistics of all items, from which `subset` takes those of a member."""
-        sample, universal = self._sample(), self._universal
+        sample, universal = self._sample(), self._plain
         powers = self._powers[:1] if self._repeated else self._powers
         design = Design(self._family, self._size, self._margin, universal.seed, powers)
         return Declaring(universal.profile(), sample, design)
@@ -229,7 +231,7 @@ class SubsetSketch(Sketch):
             samples = [self._kept, *self._waiting]
             whole = combined(samples)
             self._repeated |= len(whole.hashes) < sum(len(sample.hashes) for sample in samples)
-            self._kept = thinned(whole, self._family, self._size, self._universal.seed)
+            self._kept = thinned(whole, self._family, self._size, self._plain.seed)
             self._waiting, self._waiting_rows, self._waiting_bytes = [], 0, 0
         return self._kept
 
@@ -238,10 +240,10 @@ class SubsetSketch(Sketch):
 
     def _compact(self) -> None:
         self._sample()
-        self._universal._compact()
+        self._plain._compact()
 
     def _inputs(self) -> Mapping[str, Input]:
-        return self._universal._inputs()
+        return self._plain._inputs()
 
     def _settings(self) -> Mapping[str, Any]:
         return {
@@ -249,11 +251,11 @@ class SubsetSketch(Sketch):
             "epsilon": self._epsilon,
             "for_all": self._for_all,
             "entrywise": self._entrywise,
-            **self._universal._settings(),
+            **self._plain._settings(),
         }
 
     def _footprint(self) -> int:
-        return self._universal._footprint() + self._kept.footprint() + self._waiting_bytes
+        return self._plain._footprint() + self._kept.footprint() + self._waiting_bytes
 
     def _to_record(self) -> dict[str, Any]:
         sample = self._sample()
@@ -268,7 +270,7 @@ class SubsetSketch(Sketch):
             "labels": labels,
             "marks": sample.marks.tobytes(),
             **{name: _codec.pack_numbers(getattr(sample, name)) for name in numbers},
-            "universal": self._universal.to_bytes(),
+            "universal": self._plain.to_bytes(),
         }
 
     @classmethod
@@ -295,7 +297,7 @@ class SubsetSketch(Sketch):
         require(not universal._totals.signed, "a declared family has deletions")
         masses, totals = masses.reshape(-1, len(columns)), totals.reshape(-1, len(columns))
         sketch._kept = Sample(items, hashes, marks, counts, masses, cells.astype(np.int64), totals)
-        sketch._universal, sketch._repeated = universal, record["repeated"]
+        sketch._plain, sketch._repeated = universal, record["repeated"]
         sketch._mass = float(masses[:, -1].sum())
         return sketch
 

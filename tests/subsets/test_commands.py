@@ -75,6 +75,19 @@ def test_a_declared_family_reaches_the_results_and_the_archive(events, tmp_path)
     assert found == pytest.approx(counts[9000:25_001].sum(), rel=0.1)
 
 
+def test_query_and_compare_read_a_declared_archive(events, tmp_path):
+    folder, columns = events
+    flags = "--key key --time time --window 1h --declare few=range:20000:20049 --output"
+    results("measure", folder, MEASURE, flags, tmp_path)
+    few = np.bincount(columns["item"])[20_000:20_050]
+    for spec in ("set:few", "range:20000:20049"):
+        (whole,) = results("query", tmp_path, "--merge-keys --subset", spec)
+        assert whole["exact"]
+        assert whole["stats"]["distinct"]["value"] == np.count_nonzero(few)
+    (change,) = results("compare", tmp_path, "--key small --vs-key large")
+    assert change["top"][0]["item"] == "0"
+
+
 def test_a_predicate_reaches_the_workers():
     sketch = SubsetSketch({"round": lambda text: text.endswith("000")}, max_bytes=2048)
     with beam.Pipeline("FnApiRunner") as pipeline:
