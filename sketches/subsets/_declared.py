@@ -141,8 +141,6 @@ class SubsetSketch(Sketch):
         """A copy without the family, to subtract or to merge with plain sketches."""
         return self._plain.copy()
 
-    _universal = universal  #: the name by which `compare` asks any sketch for its plain one
-
     def empty(self) -> Self:
         return type(self)(**{**self._settings(), "family": self._family})
 
