@@ -38,7 +38,9 @@ class Bracket(Sketch):
     outer: Any
     _edge: Edge = Edge()  # noqa: RUF009
     _decayed: bool = False
-    _l1: float | None = None  #: the window's L1 norm, where it is known
+    #: The window's number of events and its L1 norm, where they are known.
+    _events: int | None = None
+    _l1: float | None = None
 
     _FAMILY = "bracket"
     _SCHEMAS: ClassVar = {
@@ -51,6 +53,7 @@ class Bracket(Sketch):
             negative="double",
             present=["null", _SAMPLE],
             decayed="boolean",
+            events=["null", "long"],
             l1=["null", "double"],
         )
     }
@@ -58,6 +61,8 @@ class Bracket(Sketch):
     @property
     def events(self) -> int:
         """The likeliest number of events in the window."""
+        if self._events is not None:
+            return self._events
         return self.inner.events + round(self._edge.share * (self.outer.events - self.inner.events))
 
     def estimate(self, read: Callable[[Any], Estimate]) -> Estimate:
@@ -80,7 +85,7 @@ class Bracket(Sketch):
         )
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or name in ("inner", "update", "subtract"):
+        if name.startswith("__") or name in ("inner", "update", "subtract"):
             raise AttributeError(f"a Bracket has no {name}")
         found = getattr(self.inner, name)
         if self.outer is self.inner:
@@ -115,10 +120,7 @@ class Bracket(Sketch):
         if not isinstance(other, Bracket):
             other = Bracket(other, other)
         self._check_mergeable(other)
-        if not self.outer.events and not other.outer.events:
-            self.inner = self.outer = _sum(self.inner, other.inner)
-            return
-        sides = [side for side in (self, other) if side.outer.events]
+        sides = [side for side in (self, other) if side.outer.events or side.events]
         cut = [side._edge for side in sides if side.outer is not side.inner]
         inner = _sum(self.inner, other.inner)
         outer = _sum(self.outer, other.outer) if cut else inner
@@ -130,7 +132,8 @@ class Bracket(Sketch):
             present = union(samples) if len(samples) == len(cut) else None
             edge = Edge(share, max(e.doubt for e in cut), sum(e.negative for e in cut), present)
         known = [side._l1 for side in sides if side._l1 is not None]
-        self._l1 = sum(known) if len(known) == len(sides) else None
+        self._events = self.events + other.events
+        self._l1 = sum(known) if known and len(known) == len(sides) else None
         self.inner, self.outer, self._edge = inner, outer, edge
 
     def _inputs(self) -> Mapping[str, Input]:
@@ -155,6 +158,7 @@ class Bracket(Sketch):
             **self._edge._asdict(),
             "present": present,
             "decayed": self._decayed,
+            "events": self._events,
             "l1": self._l1,
         }
 
@@ -166,14 +170,14 @@ class Bracket(Sketch):
         inner._check_mergeable(outer)
         share, doubt, negative, present = (record[name] for name in Edge._fields)
         _codec.require(0 <= share <= 1 and 0 <= doubt <= 1, "a share is not from 0 to 1")
-        sizes = (negative, record["l1"] or 0)
+        sizes = (negative, record["events"] or 0, record["l1"] or 0)
         _codec.require(all(0 <= size < math.inf for size in sizes), "a weight is impossible")
         if present:
             items = _codec.unpack_items(present["lengths"], present["labels"])
             cutoff = int.from_bytes(present["cutoff"], "big")
             present = Sample(items, cutoff, _checks.seed_of(present["seed"]))
         edge = Edge(share, doubt, negative, present)
-        return cls(inner, outer, edge, record["decayed"], record["l1"])
+        return cls(inner, outer, edge, record["decayed"], record["events"], record["l1"])
 
     def _hitters(self, inner: list[HeavyHitter], outer: list[HeavyHitter]) -> list[HeavyHitter]:
         """An item that the outer sketch does not list is no larger there than its last."""

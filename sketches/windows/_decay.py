@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import hashlib
+import itertools
 import math
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 from streamgauge.sketches import _checks, _codec
@@ -128,47 +128,43 @@ class DecayedSketch(_wrapper.Wrapper):
         now = _wrapper.moment("at", at, self._store.newest)
         if isinstance(self._store, Epochs):
             sketch = self._store.at(now)
-            return Bracket(sketch, sketch, _decayed=True)
+            return Bracket(sketch, sketch, _decayed=True, _events=self._events)
         bracket = self._weighing(self._store, now).bracket()
         inner, outer, edge = bracket.inner, bracket.outer, bracket._edge
         if self._curve:
             edge = edge._replace(share=0.5) if outer is inner else edge
             outer = scaled(outer.copy(), 1 + _curves.PRECISION)
             inner = scaled(inner, 1 - _curves.PRECISION)
-        return dataclasses.replace(bracket, inner=inner, outer=outer, _edge=edge, _decayed=True)
+        return Bracket(inner, outer, edge, _decayed=True, _events=self._events)
 
-    def _pieces(self, known: Container[str]) -> dict[str, Self | None]:
-        """The state as named sketches, oldest first, for a job that writes only what changed.
+    def _placed(self) -> Mapping[int, Any]:
+        """The parts of the state, each under a number that rises with its time."""
+        if isinstance(self._store, Epochs):
+            return self._store.sketches
+        parts = self._store.parts()
+        return dict(zip(itertools.accumulate(part.events for part in parts), parts, strict=True))
 
-        A name stands for the same content while events come in order. Those in `known` give None.
-        """
-        store, pieces, before = self._store, dict[str, Self | None](), 0
-        listed = sorted(store.sketches.items()) if isinstance(store, Epochs) else store.parts()
-        for entry in listed:
-            part: Any = entry[1] if isinstance(entry, tuple) else entry
-            place = entry[0] if isinstance(entry, tuple) else before
-            name, before = f"{place}:{part.events}", before + part.events
-            pieces[name] = piece = None if name in known else self.empty()
-            if piece is not None:
-                piece._tally(part.events, 0, 0)
-                if isinstance(piece._store, Epochs):
-                    part._compact()
-                    piece._store.sketches[place], piece._store.newest = part, store.newest
-                else:
-                    piece._store.absorb([part], part.last)
-        return pieces
+    def _piece(self, place: int, part: Any) -> Self:
+        """A sketch of one of those parts alone, but with the count of all events so far."""
+        piece = self.empty()
+        piece._tally(self._events, 0, 0)
+        if isinstance(piece._store, Epochs):
+            part._compact()
+            piece._store.sketches[place], piece._store.newest = part, self._store.newest
+        else:
+            piece._store.absorb([part], part.last)
+        return piece
 
-    def _adopt(self, pieces: Mapping[str, Self]) -> None:
-        """Fill an empty sketch from `_pieces`, which stay as they are through later merges."""
-        names = sorted(pieces, key=lambda name: int(name.partition(":")[0]))
-        stores: list[Any] = [pieces[name]._store for name in names]
+    def _adopt(self, pieces: Sequence[Self]) -> None:
+        """Fill an empty sketch from pieces, oldest first. Later merges do not change them."""
+        stores: list[Any] = [piece._store for piece in pieces]
         newest = max((store.newest for store in stores), default=-math.inf)
         if isinstance(self._store, Epochs):
             self._store.sketches = {n: s for store in stores for n, s in store.sketches.items()}
             self._store.newest = newest
         else:
             self._store.absorb([part for store in stores for part in store.parts()], newest)
-        self._tally(sum(piece.events for piece in pieces.values()), 0, 0)
+        self._tally(max((piece.events for piece in pieces), default=0), 0, 0)
 
     def _weighing(self, histogram: Histogram, now: float) -> Weighing:
         weight = self._curve or functools.partial(_curves.power_law, self._power or 0.0)

@@ -98,7 +98,7 @@ class Panes:
             start += 1 << level
 
     def _expire(self, nodes: Nodes, start: int) -> None:
-        """A plain node is of no use once its first pane has left, a folded one once its last has."""
+        """A plain node is useless once its first pane has left, a folded one once its last has."""
         for level in range(self._levels):
             index = (start - 1) >> level
             if not (start - 1) % (1 << level) and _name(level, index) in nodes:

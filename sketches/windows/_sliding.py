@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -15,6 +15,7 @@ from streamgauge.sketches.frequency._profile import Profile
 from streamgauge.sketches.frequency._universal import UniversalSketch
 from streamgauge.sketches.windows import _histogram, _wrapper
 from streamgauge.sketches.windows._bracket import Bracket
+from streamgauge.sketches.windows._bucket import Part
 from streamgauge.sketches.windows._histogram import Histogram
 from streamgauge.sketches.windows._rows import WEIGHTS
 from streamgauge.sketches.windows._weighing import Weighing
@@ -134,9 +135,11 @@ class SlidingSketch(_wrapper.Wrapper):
         weighing, length = self._weighing(last, span, at)
         if self._span:
             return weighing.bracket()
-        events = min(length, self._events)
+        events = min(int(length), self._events)
         counted = isinstance(self._blank, UniversalSketch) and not self._weighted
-        return dataclasses.replace(weighing.bracket(events), _l1=events if counted else None)
+        return dataclasses.replace(
+            weighing.bracket(events), _events=events, _l1=events if counted else None
+        )
 
     def _weighing(self, last: int | None, span: float | None, at: Any) -> tuple[Weighing, float]:
         length = self._length
@@ -152,6 +155,24 @@ class SlidingSketch(_wrapper.Wrapper):
         edge = min(now - length, math.nextafter(now, -math.inf))
         parts = self._histogram.parts()
         return Weighing(parts, self._blank, lambda at: (at > edge).astype(np.float64)), length
+
+    def _placed(self) -> Mapping[int, Part]:
+        """The parts of a window by count, each under the number of its last event."""
+        return {int(part.last): part for part in self._histogram.parts()}
+
+    def _piece(self, place: int, part: Part) -> Self:
+        """A sketch of one of those parts alone."""
+        piece = self.empty()
+        piece._histogram.absorb([part], place)
+        piece._events, piece._weighted = place, self._weighted
+        return piece
+
+    def _adopt(self, pieces: Sequence[Self]) -> None:
+        """Fill an empty sketch from pieces, oldest first."""
+        if pieces:
+            self._events, self._weighted = pieces[-1]._events, pieces[-1]._weighted
+            parts = [part for piece in pieces for part in piece._histogram.parts()]
+            self._histogram.absorb(parts, self._events)
 
     def _compact(self) -> None:
         self._histogram.parts()
