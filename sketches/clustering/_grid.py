@@ -111,7 +111,7 @@ def mix(value: Any, salt: int) -> np.uint64:
 
 
 @inline
-def pick(value: Any, choices: int) -> np.int64:
+def pick(value: Any, choices: int) -> Any:
     """One of `choices`, by the high half of a hash."""
     return np.int64(((value >> np.uint64(32)) * np.uint64(choices)) >> np.uint64(32))
 

@@ -196,7 +196,7 @@ class KMedianSketch(Sketch):
         """The rows that `update_many` does not take, by reason. No row has two."""
         refusals, taken = {}, self._grid.inside(points)
         if not taken.all():
-            missing = np.isnan(points).any(axis=1)
+            missing = np.asarray(np.isnan(points).any(axis=1))
             refusals["a coordinate is missing or NaN"] = missing
             refusals["the point is outside the bounds"] = ~taken & ~missing
         if weights is not None:

@@ -70,7 +70,7 @@ def recover(table: Ints, grid: Grid) -> Sample:
         add(rest, sites[single], cells[single], -amounts[single], grid.bits)
         fresh = np.flatnonzero((slots[:, 0] != before) & (slots[:, 0] != 0))
     sites, amounts = (np.concatenate(column) for column in zip(*found, strict=True))
-    clogged = rest.any(axis=4)
+    clogged = np.asarray(rest.any(axis=4))
     if (amounts >= 0).all() and (clogged[-1].any() or count > len(slots)):
         raise RecoveryError("there are too many distinct points to sample; raise max_bytes")
     return Sample(sites, amounts, _chances(clogged, grid.cells(sites)), not clogged.any())
@@ -158,7 +158,7 @@ def _add(slots: Ints, places: Ints, sites: Sites, checks: Ints, amounts: Ints, b
         for field in range(2, fields):
             first, word = (field - 2) * per_word, 0
             for axis in range(first, min(first + per_word, sites.shape[1])):
-                word |= np.int64(sites[row, axis]) << (bits * (axis - first))
+                word |= sites[row, axis] * (1 << (bits * (axis - first)))
             terms[field] = _times(terms[0], word)
         for place in places[row]:
             for field in range(fields):

@@ -100,7 +100,7 @@ def telescoped(drawn: Drawn, tables: Tables, grid: Grid, total: int) -> Floats:
         members = level.members
         shares = doubts / np.bincount(members, doubts)[members]
         offsets = (axis - np.bincount(members, shares * axis)[members] for axis in drawn.sites.T)
-        order = np.lexsort((sum(offset**2 for offset in offsets), members))
+        order = np.lexsort((np.asarray(sum(offset**2 for offset in offsets)), members))
         halves = np.arange(len(level.heavy)) + 0.5  # each cell's shares add up to 1
         anchors = order[np.searchsorted(shares[order].cumsum(), halves)]
         surplus = level.weights - np.bincount(members, weights)

@@ -11,7 +11,7 @@ import pytest
 from streamgauge.pipelines._archive import Archive
 from streamgauge.pipelines._commands import cluster
 from streamgauge.sketches import from_bytes
-from streamgauge.transforms import Accumulate, Measure
+from streamgauge.transforms import Accumulate, Measure, Slide
 from tests.beams import backfill, live
 from tests.clustering import streams
 from tests.clustering.test_kmedian import filled, scatter, small
@@ -69,6 +69,13 @@ def test_the_tables_pass_through_state_and_cancel_there():
     assert second.sketch.coreset().points.tolist() == sorted(points[:9].tolist())
 
 
+def test_points_leave_a_sliding_window():
+    script = [event("a", 1, 1, 1, 1), 10, event("a", 5, 5, 2, 12), event("a", 1, 1, 3, 13)]
+    readings, _ = live(script, Slide(20, 10, small(), key="k", **COLUMNS))
+    weights = {r.end: r.sketch.coreset().weights.tolist() for r in readings}
+    assert weights == {10: [1], 20: [4, 2], 30: [3, 2]}
+
+
 def test_a_backfill_gives_the_bytes_of_one_pass():
     points = scatter(6000)
     batches = [table(part) for part in np.split(points, 6)]
@@ -94,6 +101,14 @@ def test_steps_by_key(csv):
         ("a", [[0, 0], [90, 90]]),
         ("b", [[-7.5, 7]]),
     ]
+
+
+def test_sliding_windows_by_time_and_by_count(csv):
+    path, flags = csv("t,x\n1,1\n11,2\n12,2\n21,9\n"), "--point x --k 2 --time t --time-format s"
+    found = results("cluster", path, flags, "--window 20s --every 10s")
+    assert [result["centers"] for result in found] == [[[1]], [[2], [1]], [[2], [9]], [[9]]]
+    (latest,) = results("cluster", path, flags, "--last 2")
+    assert (latest["centers"], latest["weights"]) == ([[2], [9]], [1, 1])
 
 
 def test_points_outside_or_with_a_nan_are_dead_letters(csv, tmp_path):
@@ -141,6 +156,7 @@ def test_a_deletion_without_its_insertion_fails_a_backfill_but_only_one_live_res
         ("--k 2 --low nan --high 1", "finite"),
         ("--k 2 --resolution -1", "resolution must be above 0"),
         ("--k 2 --max-bytes 20KiB", "too small"),
+        ("--k 2 --time t --time-format s --half-life 1m", "cannot decay"),
         ("--k 2 --watch", "needs --low and --high"),
     ],
 )
