@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from streamgauge.sketches import _checks, _codec
 from streamgauge.sketches._contract import Input, Sketch
 from streamgauge.sketches._items import Items
-from streamgauge.sketches._jit import Floats, frozen, kernel
+from streamgauge.sketches._jit import Floats, Hashes, frozen, kernel
 from streamgauge.sketches.frequency._layers import (
     EVERYTHING,
     NO_LAYERS,
@@ -247,6 +247,24 @@ class UniversalSketch(Sketch):
         self._table.scale(factor)
         self._layers = Layers(self._layers.counters * factor, self._layers.edges)
         self._bar_age = np.inf
+
+    def _expect(self, hashes: Sequence[Hashes]) -> None:
+        """Prepare an empty sketch for events of weight 1 with these hashes, which must follow.
+
+        Where most of them are distinct, it starts in layers, with the sample's final cutoff.
+        That spares it a large exact table, and the cost of cutting that down.
+        """
+        events, sample = sum(map(len, hashes)), self._budget.sample
+        if events <= 2 * self._budget.exact:
+            return
+        bound = np.uint64(EVERYTHING * 5 * sample // (3 * events))
+        smallest = np.sort(np.concatenate([some.compress(some <= bound) for some in hashes]))
+        smallest = smallest[1:][smallest[1:] > smallest[:-1]]  # the distinct ones but the first
+        if len(smallest) >= sample:
+            self._prepare(self._totals, int(smallest[sample - 1]) - 1)
+            layers = self._layers
+            loads = layers.counters.size * layers.masses(self._cutoff) / np.diff(layers.edges)
+            self._bars, self._bar_age = _ADMISSION * np.sqrt(loads), 0
 
     def _amend(self, items: Items, changes: Floats, events: int, signed: bool) -> None:
         """Correct the weights of events that did occur, as at a window's edge.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,7 +14,7 @@ from streamgauge.sketches._contract import Sketch, from_bytes
 from streamgauge.sketches._jit import Floats
 from streamgauge.sketches.frequency._universal import UniversalSketch
 from streamgauge.sketches.windows import _meter, _timeline
-from streamgauge.sketches.windows._rows import Rows, pack_positions, unpack_positions
+from streamgauge.sketches.windows._rows import WEIGHTS, Rows, pack_positions, unpack_positions
 from streamgauge.sketches.windows._timeline import Timeline
 
 _QUANTILES = np.linspace(0, 1, 33)
@@ -51,7 +52,7 @@ class Bucket:
 
     def typical_positions(self) -> Floats:
         """Positions that each stand for the same number of events."""
-        return np.interp(_PROBES, np.linspace(0, 1, len(self.ticks)), self.ticks)
+        return np.interp(_PROBES, _shares(len(self.ticks)), self.ticks)
 
     def shifted(self, offset: float) -> Bucket:
         timeline = self.timeline and self.timeline.shifted(offset)
@@ -86,6 +87,9 @@ Part = Rows | Bucket
 def fuse(parts: Sequence[Part], blank: Sketch, later: Floats | None = None) -> Bucket:
     """One bucket of several parts, oldest first. `later` has the gauges of what follows."""
     sketch, sources = blank.empty(), list[Any]()
+    plain = [part for part in parts if isinstance(part, Rows) and WEIGHTS not in part.columns]
+    if isinstance(sketch, UniversalSketch) and len(plain) == len(parts):
+        sketch._expect([rows.columns["items"].hashes(sketch.seed) for rows in plain])
     for index, part in enumerate(parts):
         if isinstance(part, Rows):
             part.feed(sketch)
@@ -109,6 +113,10 @@ def fuse(parts: Sequence[Part], blank: Sketch, later: Floats | None = None) -> B
     return bucket
 
 
+def _shares(length: int) -> Floats:
+    return _QUANTILES if length == len(_QUANTILES) else np.linspace(0, 1, length)
+
+
 def _ticks(parts: Sequence[Part]) -> Floats:
     """Add up the parts' curves of events against position, and read off the quantiles."""
     curves = [
@@ -117,14 +125,19 @@ def _ticks(parts: Sequence[Part]) -> Floats:
         else part.positions[(_QUANTILES * (part.events - 1)).astype(np.int64)]
         for part in parts
     ]
-    # Each knot is read twice, just before and at its position, as events may share one.
-    knots = np.unique(np.concatenate(curves))
-    before, upto = np.zeros(len(knots)), np.zeros(len(knots))
-    for part, curve in zip(parts, curves, strict=True):
-        counts = np.linspace(0, part.events, len(curve))
-        upto += np.interp(knots, curve, counts, left=0)
-        before += np.interp(-knots, -curve[::-1], counts[::-1], left=part.events)
-    total = np.maximum.accumulate(np.stack([before, upto], axis=1).ravel())
-    ticks = np.interp(_QUANTILES * total[-1], total, knots.repeat(2))
+    knots = np.concatenate(curves)
+    counts = [part.events * _shares(len(c)) for part, c in zip(parts, curves, strict=True)]
+    if (knots[1:] >= knots[:-1]).all():
+        ends = itertools.accumulate((part.events for part in parts), initial=0.0)
+        total = np.concatenate([end + own for end, own in zip(ends, counts, strict=False)])
+    else:  # each knot is read twice, just before and at its position, as events may share one
+        knots = np.unique(knots)
+        before, upto = np.zeros(len(knots)), np.zeros(len(knots))
+        for curve, own in zip(curves, counts, strict=True):
+            upto += np.interp(knots, curve, own, left=0)
+            before += np.interp(-knots, -curve[::-1], own[::-1], left=own[-1])
+        total = np.maximum.accumulate(np.stack([before, upto], axis=1).ravel())
+        knots = knots.repeat(2)
+    ticks = np.interp(_QUANTILES * total[-1], total, knots)
     ticks[0], ticks[-1] = knots[0], knots[-1]
     return np.minimum(np.maximum.accumulate(ticks), knots[-1])

@@ -23,7 +23,7 @@ from streamgauge.sketches.windows._rows import Rows
 #: Making a bucket costs as much as sketching 100,000 events. So between readings, events wait
 #: until there are this many, and a join is put off unless it takes in this many runs or buckets.
 _WAITING_EVENTS, _WAITING_BATCHES = 1 << 19, 4096
-_WORTHWHILE_RUNS, _WORTHWHILE_BUCKETS = 8, 3
+_WORTHWHILE_RUNS, _WORTHWHILE_BUCKETS = 10, 3
 
 SCHEMA = _codec.schema(
     "Histogram",
@@ -190,23 +190,25 @@ class Histogram:
 
     def _joined(self, parts: Sequence[Part], hurry: bool) -> Iterator[Part]:
         gauges, start = _gauges.of_suffixes(self.blank, parts), 0
+        floors = (1 - self._tolerance) * gauges
+        firsts, lasts = [part.first for part in parts], [part.last for part in parts]
+        loose = [part.events * isinstance(part, Rows) for part in parts]
         longest = self._tolerance * self._horizon  # so that no label outstays its window by more
         while start < len(parts):
-            close = (gauges[start + 2 :] >= (1 - self._tolerance) * gauges[start]).all(axis=1)
-            stop, first = start + 1, parts[start].first
+            stop, first = start + 1, firsts[start]
+            close = (gauges[start + 2 :] >= floors[start]).all(axis=1)
             while stop < len(parts) and close[stop - start - 1]:
-                first = min(first, parts[stop].first)
-                if parts[stop].last - first > longest:
+                first = min(first, firsts[stop])
+                if lasts[stop] - first > longest:
                     break
                 stop += 1
-            if stop == start + 1 or (hurry and not self._worthwhile(parts[start:stop])):
-                stop = start + 1
-                yield parts[start]
-            else:
+            if stop > start + 1 and (not hurry or self._worthwhile(loose[start:stop])):
                 yield _bucket.fuse(parts[start:stop], self.blank, gauges[stop])
-            start = stop
+                start = stop
+            else:
+                yield parts[start]
+                start += 1
 
-    def _worthwhile(self, group: Sequence[Part]) -> bool:
-        loose = sum(part.events for part in group if isinstance(part, Rows))
-        buckets = sum(isinstance(part, Bucket) for part in group)
-        return loose >= _WORTHWHILE_RUNS * self._run or buckets >= _WORTHWHILE_BUCKETS
+    def _worthwhile(self, loose: list[int]) -> bool:
+        """Given each part's events that are not sketched: none, for a bucket."""
+        return sum(loose) >= _WORTHWHILE_RUNS * self._run or loose.count(0) >= _WORTHWHILE_BUCKETS

@@ -43,17 +43,15 @@ def meter_of_sketch(sketch: UniversalSketch) -> Meter:
 
 def suffix_gauges(meters: Sequence[Meter]) -> Floats:
     """Row i has the total weight, the L2 norm and the distinct count of meters i and later."""
-    gauges, sums, least = np.zeros((len(meters) + 1, 3)), np.zeros(_CELLS), np.ones(_CELLS)
-    for index in reversed(range(len(meters))):
-        sums += meters[index].sums
-        np.minimum(least, meters[index].least, out=least)
-        distinct = _CELLS * np.count_nonzero(least < 1) / least.sum()
-        gauges[index] = (
-            gauges[index + 1, GROSS] + meters[index].gross,
-            np.sqrt(sums @ sums),
-            distinct,
-        )
-    return gauges
+    sums = np.array([meter.sums for meter in reversed(meters)])
+    least = np.array([meter.least for meter in reversed(meters)])
+    for row in range(1, len(meters)):  # quicker than accumulating down the columns
+        sums[row] += sums[row - 1]
+        np.minimum(least[row], least[row - 1], out=least[row])
+    gross = np.cumsum([meter.gross for meter in reversed(meters)])
+    distinct = _CELLS * (least < 1).sum(axis=1) / np.maximum(least.sum(axis=1), 2.0**-64)
+    gauges = np.column_stack([gross, np.sqrt(np.einsum("ij,ij->i", sums, sums)), distinct])
+    return np.vstack([gauges[::-1], np.zeros(3)])
 
 
 @kernel

@@ -47,15 +47,15 @@ class Rows:
     #: What the histogram has worked out about these rows.
     notes: dict[str, Any] = dataclasses.field(default_factory=dict, init=False)
 
-    @property
+    @functools.cached_property
     def events(self) -> int:
         return len(self.positions)
 
-    @property
+    @functools.cached_property
     def first(self) -> float:
         return float(self.positions[0])
 
-    @property
+    @functools.cached_property
     def last(self) -> float:
         return float(self.positions[-1])
 
@@ -64,8 +64,9 @@ class Rows:
         return Rows(self.positions[rows], columns)
 
     def after(self, position: float) -> Rows:
-        start = int(self.positions.searchsorted(position, side="right"))
-        return self[start:] if start else self
+        if not self.events or self.first > position:
+            return self
+        return self[int(self.positions.searchsorted(position, side="right")) :]
 
     def shifted(self, offset: float) -> Rows:
         return Rows(self.positions + offset, self.columns)

@@ -108,7 +108,13 @@ def trace(
     keys, seen = entries.hashes[followed], np.full(len(followed), first)
     slots = np.zeros(1 << (8 * len(keys)).bit_length(), np.uint32)
     _index(slots, keys, len(keys))
-    table = (slots, keys, np.isin(followed, heavy), np.full(len(keys), -1), seen)
+    table = (
+        slots,
+        keys,
+        np.bincount(heavy, minlength=len(entries.held))[followed] > 0,
+        np.full(len(keys), -1),
+        seen,
+    )
     marks, count = np.empty((6, 4 * _MARKS + _HEAVY)), 0
     for source in sources:
         if isinstance(source, Rows):
@@ -152,7 +158,12 @@ def _follow(
     """Add events, or older marks, to `marks`: rows of key, weight, events, first, last, gross."""
     slots, keys, heavy, newest, seen = table
     weights, events, firsts, lasts = columns  # no weights or events means ones
-    for row in range(len(hashes)):
+    mask, listed = np.uint64(len(slots) - 1), np.empty(len(hashes) + 1, np.uint32)
+    hits = 0
+    for row in range(len(hashes)):  # most events meet an empty slot: list the rest without a branch
+        listed[hits] = row
+        hits += slots[(hashes[row] >> np.uint64(1)) & mask] > 0
+    for row in listed[:hits]:
         found = slots[_find(slots, keys, hashes[row])]
         weight = weights[row] if len(weights) else 1.0
         if not found or weight == 0:

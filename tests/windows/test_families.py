@@ -13,11 +13,11 @@ from tests import naive
 
 def test_estimates_of_another_family_allow_for_the_edge():
     random = np.random.default_rng(0)
-    rows, columns = random.integers(0, 6, 150_000), random.integers(0, 5, 150_000)
-    sketch = SlidingSketch(last=120_000, sketch=CascadedSketch(1 << 16))
+    rows, columns = random.integers(0, 6, 400_000), random.integers(0, 5, 400_000)
+    sketch = SlidingSketch(last=400_000, sketch=CascadedSketch(1 << 16))
     sketch.update_many(rows, columns=columns)
-    bracket = from_bytes(sketch.to_bytes()).bracket()
-    cells = np.bincount((5 * rows + columns)[-120_000:]).reshape(6, 5)
+    bracket = from_bytes(sketch.to_bytes()).bracket(350_000)
+    cells = np.bincount((5 * rows + columns)[-350_000:]).reshape(6, 5)
     sums = np.sqrt((cells**2).sum(axis=1))
     estimate = bracket.estimate(lambda inner: inner.norm(3, 2))
     assert estimate.low < estimate.high
@@ -26,7 +26,7 @@ def test_estimates_of_another_family_allow_for_the_edge():
     assert bracket.norm(3, 2) == estimate
     assert not bracket.exact
     assert all(naive.covers(count, sums[int(row)]) for row, count in bracket.top(3, p=2))
-    assert 108_000 <= sketch.window().events <= 120_000
+    assert 315_000 <= sketch.window(350_000).events <= 350_000
     with pytest.raises(TypeError, match="has no profile"):
         sketch.profile()
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from benchmarks.harness import zipf
 from streamgauge.sketches import UniversalSketch, from_bytes
+from streamgauge.sketches._items import Items
 from streamgauge.sketches.windows import SlidingSketch, jaccard
 from tests import laws, naive
 
@@ -28,6 +29,7 @@ def fed(sketch, items, weights=None, times=None, batch=10_000):
             None if weights is None else weights[rows],
             times=None if times is None else times[rows],
         )
+        sketch._compact()  # as a reading does, so that the edge later falls within a bucket
     return sketch
 
 
@@ -115,8 +117,9 @@ def test_a_window_by_time_follows_an_uneven_rate(order):
 def test_a_count_stays_right_where_the_edge_cuts_its_burst(inside):
     before, after = np.split(zipf(np.random.default_rng(3), 300_000, 20_000, 1), [100_000])
     stream, kept = np.concatenate([before, np.full(4000, -1), after]), int(4000 * inside)
-    profile = fed(small(1 << 15, last=len(after) + kept), stream).profile()
-    assert not profile.exact
+    bracket = fed(small(1 << 15, last=len(after) + kept), stream).bracket()
+    assert bracket.inner.events < bracket.outer.events
+    profile = bracket.profile()
     assert profile.count(-1).value == pytest.approx(kept, abs=60)
     assert naive.covers(profile.count(-1), kept)
     assert "-1" in counts(profile)
@@ -178,6 +181,20 @@ def test_similarity_does_not_depend_on_where_the_buckets_lie():
 def test_the_state_grows_with_the_logarithm_of_the_window():
     sizes = [len(fed(small(last=n), np.arange(n)).to_bytes()) for n in (40_000, 400_000)]
     assert sizes[1] < 2 * sizes[0] < 400_000
+
+
+@pytest.mark.parametrize("events", [2100, 2500, 9000])
+def test_a_sketch_that_expects_its_events_ends_with_the_same_sample_and_counts(events):
+    items, plain, told = (
+        Items.of(np.arange(events) % (events - 300)),
+        *(UniversalSketch(1 << 14) for _ in "ab"),
+    )
+    told._expect([items.hashes(0)])
+    assert told._layers.depth
+    for sketch in (plain, told):
+        sketch.update_many(items)
+    assert from_bytes(told.to_bytes()).profile().distinct() == plain.profile().distinct()
+    assert told.profile().l2().value == pytest.approx(plain.profile().l2().value, rel=0.02)
 
 
 def test_a_merge_by_count_appends():
