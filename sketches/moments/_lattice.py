@@ -13,6 +13,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamgauge.sketches._jit import Floats, Ints, frozen, inline, kernel
 from streamgauge.sketches._murmur import mix
@@ -83,7 +84,7 @@ class Lattice(NamedTuple):
             corners = np.stack(np.unravel_index(kept, shape), axis=1) + origin
         else:
             corners = self.corners.take(kept, axis=0)
-        return self._replace(corners=corners, steps=steps[kept])
+        return self._replace(corners=corners, steps=steps[kept].astype(np.float64))
 
     def stored_bytes(self) -> int:
         """At most what the corners and steps take when packed, however the steps are scaled."""
@@ -136,7 +137,7 @@ def _snap(edges: Ints, start: Ints, stop: Ints, seed: int) -> None:
 
 
 @kernel
-def _find_firsts(corners: Ints, slots: Ints, firsts: Ints) -> None:
+def _find_firsts(corners: Ints, slots: NDArray[np.int32], firsts: Ints) -> None:
     """For each corner, the first row that has it. Slots hold row + 1."""
     mask, axes = _U(len(slots) - 1), corners.shape[1]
     for row in range(len(firsts)):

@@ -7,6 +7,7 @@ random cells stand for each sampled box, and the other sampled boxes estimate th
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamgauge.sketches._items import Items
 from streamgauge.sketches._jit import Bytes, Flags, Floats, Ints, kernel
@@ -61,7 +62,16 @@ class Peaks:
         )
         sums = _covering(probes.reshape(-1, dimensions), lows, highs, own * stands_for, doubt)
         counts, variances = sums.reshape(2, -1, 2)
-        self._own, self._cells = own[box, None], (stands_for * volumes / pairs / 2)[box, None]
+        density = 2 * pairs / volumes
+        self._own = own[box, None]
+        #: The weight times the cells that each probe stands for.
+        self._masses = np.repeat((own * stands_for / density)[box, None], 2, axis=1)
+        # Boxes that are sure to be known pool their probes, or a large one's would all miss the
+        # peak that a small one raises on it.
+        sure = stands_for == 1
+        pooled = probes[sure[box]].reshape(-1, dimensions)
+        weights, densities = _covering(pooled, lows[sure], highs[sure], own[sure], density[sure])
+        self._masses[sure[box]] = (weights / densities).reshape(-1, 2)
         #: With the probe's own box at its true weight.
         self.counts = counts - (own * (stands_for - 1))[box, None]
         self.deviations = np.sqrt(np.maximum(variances - doubt[box, None], 0))
@@ -69,7 +79,7 @@ class Peaks:
     def terms(self, p: float, unit: float) -> Floats:
         """What each probe adds to Σ |count / unit|^p."""
         sizes = np.maximum(np.abs(self.counts), np.abs(self._own) * (1 if p < 1 else 1e-12))
-        terms = np.sign(self.counts) * (sizes / unit) ** p * (self._own / sizes) * self._cells
+        terms = np.sign(self.counts) * (sizes / unit) ** p * (self._masses / sizes)
         if p > 2:  # a second-order correction for noise, which is exact for p = 3
             terms *= (1 - np.minimum(self.deviations / sizes, 1) ** 2) ** ((p - 1) * (p - 2) / 2)
         return terms
@@ -105,7 +115,13 @@ def _covering(probes: Ints, lows: Ints, highs: Ints, weights: Floats, doubts: Fl
 
 
 @kernel
-def _add_boxes(places: Ints, limits: Ints, weights: Floats, doubts: Floats, sums: Floats) -> None:
+def _add_boxes(
+    places: NDArray[np.int32],
+    limits: NDArray[np.int32],
+    weights: Floats,
+    doubts: Floats,
+    sums: Floats,
+) -> None:
     ys, zs, counts, variances = places[0], places[1], sums[0], sums[1]
     for box in range(len(weights)):
         y_start, y_stop = limits[2, box], limits[3, box]

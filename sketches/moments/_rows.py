@@ -65,7 +65,7 @@ class Rows:
                 ends = np.full(3, ((masses.sums / largest) ** power).sum())
             else:
                 ends = np.array(self._power_sum(masses, p, power, largest))
-            ends = ends ** (1 / k) * self._as_norm(np.float64(largest), p)
+            ends = ends ** (1 / k) * self._as_norm(np.array(largest), p)
         if not np.isfinite(ends).all():
             raise UndefinedStatistic(f"the ({k:g}, {p:g}) norm overflows a float")
         return Estimate(*ends.tolist())
@@ -90,7 +90,7 @@ class Rows:
             ends = self._as_norm(ends, p)
         if not np.isfinite(ends).all():
             raise UndefinedStatistic(f"a row's L{p:g} norm overflows a float")
-        names = map(self._names.label, rows)
+        names = map(self._names.label, rows.tolist())
         ranked = sorted(zip(-assured[rows], names, ends.tolist(), strict=True))
         hitters = [HeavyHitter(name, Estimate(*count)) for _, name, count in ranked[:n]]
         return sorted(hitters, key=lambda hitter: (-hitter.count.value, hitter.item))
@@ -168,7 +168,7 @@ class Rows:
             chance = float(self._shares @ self._sight(np.array([size]), grains)[:, 0])
             # Rows of that size leave some trace even in the tiers that do not count them.
             traces = np.count_nonzero((sums >= size / 2) & (sums < 2 * size))
-            risks.append(min(3 * (1 - chance) / chance, 2 * traces + 1) * size**power)
+            risks.append(min(3 * (1 - chance) / chance, 2.0 * int(traces) + 1) * size**power)
         return risks
 
     def _unseen_cells(self, tier: Levels, p: float, power: float, unit: float) -> float:

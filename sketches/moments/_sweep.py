@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamgauge.sketches._jit import Floats, Ints, kernel
 from streamgauge.sketches.moments._lattice import Lattice
@@ -81,7 +82,11 @@ def _add_sorted(
 
 @kernel
 def _sweep(
-    corners: tuple[Ints, Ints, Floats], lasts: Ints, dust: float, counts: Floats, bounds: Ints
+    corners: tuple[Ints, Ints, Floats],
+    lasts: Ints,
+    dust: float,
+    counts: Floats,
+    bounds: NDArray[np.int32],
 ) -> int:
     """Sweep a plane along x, and a line along y in each plane. Returns -1 if that takes too long.
 

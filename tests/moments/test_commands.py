@@ -183,3 +183,12 @@ def test_what_is_no_oracle_is_refused(events, tmp_path):
     results("boxes", events, "--low x0 --high x1 --output", tmp_path / "boxes")
     for path, fault in ((tmp_path / "boxes", "not an archive of"), (events, "not UTF-8")):
         assert fault in refusal("measure", events, "--item row --oracle", path, status=2)
+
+
+def test_an_oracles_archive_is_queried_and_reported(events, tmp_path):
+    flags = "--item row --time t --window 1m --max-bytes 8KiB --oracle-prefix 2000 --output"
+    results("measure", events, flags, tmp_path / "archive")
+    (result,) = results("query", tmp_path / "archive", "--stat lp:3")
+    check(result["stats"]["lp:3"], naive.statistic("lp:3", np.bincount(ROWS)), 0.02)
+    assert call("report", tmp_path / "archive", "--output", tmp_path / "page.html").status == 0
+    assert (tmp_path / "page.html").stat().st_size > 1000
