@@ -163,7 +163,7 @@ class Rows:
 
     def _unseen_rows(self, sums: Floats, grains: Floats, power: float) -> list[float]:
         """What as many rows as would all be missed one time in twenty could add."""
-        risks = []
+        risks: list[float] = []
         for size in np.outer(grains[grains > 0], [_DIM, _CLEAR / 2]).ravel():
             chance = float(self._shares @ self._sight(np.array([size]), grains)[:, 0])
             # Rows of that size leave some trace even in the tiers that do not count them.
