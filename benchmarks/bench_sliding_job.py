@@ -85,10 +85,10 @@ def run() -> list[Table]:
         )
     path.unlink()
     method = (
-        f"`streamgauge measure` over {HOURS} hours of Zipf 1 items in Parquet, in CPU seconds of the "
-        "whole command, start-up included. Plain Beam is `SlidingWindows(3600, 60)` and a combiner "
-        f"of exact counts, on the same runner. It takes {plain:,.0f} rows a CPU second, start-up "
-        f"excluded, by the difference between runs of {few:,} and {more:,} rows."
+        f"`streamgauge measure` over {HOURS} hours of Zipf 1 items in Parquet, in CPU seconds of "
+        "the whole command, start-up included. Plain Beam is `SlidingWindows(3600, 60)` and a "
+        f"combiner of exact counts, on the same runner. It takes {plain:,.0f} rows a CPU second, "
+        f"start-up excluded, by the difference between runs of {few:,} and {more:,} rows."
     )
     header = [
         "rows",

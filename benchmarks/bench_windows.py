@@ -236,8 +236,8 @@ def _speed() -> Table:
         rows.append(cells)
     method = (
         "Million events a CPU second of `update_many`, in batches of 65,536, over 10M events once "
-        "the window is full. In brackets, the share of the plain sketch's speed. With no reading in "
-        "between, most events leave a window of 1M before they need to be sketched."
+        "the window is full. In brackets, the share of the plain sketch's speed. With no reading "
+        "in between, most events leave a window of 1M before they need to be sketched."
     )
     return Table("Speed", method, ["stream", "UniversalSketch", "last 1M", "last 10M"], rows)
 

@@ -22,7 +22,7 @@ from streamgauge.sketches.frequency._layers import (
 from streamgauge.sketches.frequency._profile import Profile
 from streamgauge.sketches.frequency._reading import read
 from streamgauge.sketches.frequency._summary import Summary, budget_of, settle
-from streamgauge.sketches.frequency._table import NO_ENTRIES, Entries, Table
+from streamgauge.sketches.frequency._table import NO_ENTRIES, STRIDE, Entries, Table
 
 DEFAULT_BYTES = 256 * 1024
 LEAST_BYTES, MOST_BYTES = 2048, 1 << 30
@@ -251,12 +251,13 @@ class UniversalSketch(Sketch):
     def _expect(self, hashes: Sequence[Hashes]) -> None:
         """Prepare an empty sketch for events of weight 1 with these hashes, which must follow.
 
-        Where most of them are distinct, it starts in layers, with the sample's final cutoff.
-        That spares it a large exact table, and the cost of cutting that down.
+        Its table gets its full room at once. Where most of them are distinct, it starts in layers,
+        with the sample's final cutoff, and so need not cut down a large exact table.
         """
         events, sample = sum(map(len, hashes)), self._budget.sample
         if events <= 2 * self._budget.exact:
             return
+        self._table.reserve(2 * self._budget.exact + STRIDE)
         bound = np.uint64(EVERYTHING * 5 * sample // (3 * events))
         smallest = np.sort(np.concatenate([some.compress(some <= bound) for some in hashes]))
         smallest = smallest[1:][smallest[1:] > smallest[:-1]]  # the distinct ones but the first

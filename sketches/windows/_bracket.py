@@ -71,7 +71,7 @@ class Bracket(Sketch):
         It covers any quantity that only rises, or only falls, as events are added.
         """
         inner = read(self.inner)
-        return inner if self.outer is self.inner else self._between(inner, read(self.outer))
+        return inner if self.outer is self.inner else self._signed(inner, read(self.outer))
 
     def profile(self) -> Profile:
         """The window's statistics, for a sketch of item counts."""
@@ -96,7 +96,7 @@ class Bracket(Sketch):
         def read(*args: Any, **kwargs: Any) -> Any:
             inner = found(*args, **kwargs)
             if isinstance(inner, Estimate):
-                return self._between(inner, getattr(self.outer, name)(*args, **kwargs))
+                return self._signed(inner, getattr(self.outer, name)(*args, **kwargs))
             if isinstance(inner, list) and inner and isinstance(inner[0], HeavyHitter):
                 return self._hitters(inner, getattr(self.outer, name)(*args, **kwargs))
             return inner
@@ -183,10 +183,20 @@ class Bracket(Sketch):
         """An item that the outer sketch does not list is no larger there than its last."""
         counts, bound = dict(outer), outer[-1].count.high if outer else 0.0
         hitters = [
-            HeavyHitter(item, self._between(own, counts.get(item) or own._replace(high=bound)))
+            HeavyHitter(item, self._signed(own, counts.get(item) or own._replace(high=bound)))
             for item, own in inner
         ]
         return sorted(hitters, key=lambda hitter: (-abs(hitter.count.value), hitter.item))
+
+    def _signed(self, inner: Estimate, outer: Estimate) -> Estimate:
+        """`_between`, but allowing for weights that cancel within the edge's bucket."""
+        estimate = self._between(inner, outer)
+        if not self._edge.negative:
+            return estimate
+        nets = (
+            getattr(getattr(side, "_totals", None), "net", 0) for side in (self.inner, self.outer)
+        )
+        return self._edge.allowing_for_signs(estimate, max(map(abs, nets)))
 
     def _between(self, inner: Estimate, outer: Estimate) -> Estimate:
         value = inner.value + self._edge.share * (outer.value - inner.value)

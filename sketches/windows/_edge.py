@@ -32,6 +32,15 @@ class Edge(NamedTuple):
     negative: float = 0.0  #: the size of their negative weights
     present: Sample | None = None  #: their sampled items that are in the window
 
+    def allowing_for_signs(self, estimate: Estimate, l1: float) -> Estimate:
+        """Weights may cancel within the edge's bucket, unseen from either side of it.
+
+        The allowance is twice their share of the L1 norm, which is certain only for that norm.
+        """
+        share = 2 * self.negative / max(l1, self.negative)
+        slack = share * max(abs(estimate.low), abs(estimate.high))
+        return clamp(_widened(estimate, slack), min(estimate.low, 0.0))
+
 
 class BracketedProfile(Profile):
     """Only the inner sketch's items are listed, so none that has left the window is."""
@@ -67,11 +76,12 @@ class BracketedProfile(Profile):
         if self._outer is self._inner:
             return inner
         estimate = self._bracket._between(inner, self._outer._estimate(statistic))
-        slack = _ENTROPY_BULGE * self._edge.doubt if statistic is _statistics.entropy else 0.0
-        if self._edge.negative:  # weights may cancel within the edge's bucket, unseen by both
-            mass = max(self._inner.l1().value, self._outer.l1().value, self._edge.negative)
-            slack += max(abs(estimate.low), abs(estimate.high)) * 2 * self._edge.negative / mass
-        return clamp(_widened(estimate, slack), min(estimate.low, 0.0))
+        if statistic is _statistics.entropy:
+            estimate = clamp(_widened(estimate, _ENTROPY_BULGE * self._edge.doubt))
+        if self._edge.negative:
+            l1 = max(self._inner.l1().value, self._outer.l1().value)
+            estimate = self._edge.allowing_for_signs(estimate, l1)
+        return estimate
 
     def _distinct(self) -> Estimate:
         sample = self._samples()[0]

@@ -39,7 +39,7 @@ class Epochs:
         """Take in events in any order. Returns how many had already faded away."""
         if not rows.events:
             return 0
-        earliest, latest = float(rows.positions.min()), float(rows.positions.max())
+        earliest, latest = rows.bounds
         first, last = self._number(earliest), self._number(latest)
         newest, late = max(self.newest, latest), 0
         numbers = None if first == last else np.floor(rows.positions / self._length)

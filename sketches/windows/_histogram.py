@@ -14,8 +14,11 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from streamgauge.sketches import _codec
 from streamgauge.sketches._contract import Sketch
+from streamgauge.sketches._jit import Floats
 from streamgauge.sketches.windows import _bucket, _gauges, _rows
 from streamgauge.sketches.windows._bucket import Bucket, Part
 from streamgauge.sketches.windows._rows import Rows
@@ -24,6 +27,8 @@ from streamgauge.sketches.windows._rows import Rows
 #: until there are this many, and a join is put off unless it takes in this many runs or buckets.
 _WAITING_EVENTS, _WAITING_BATCHES = 1 << 19, 4096
 _WORTHWHILE_RUNS, _WORTHWHILE_BUCKETS = 10, 3
+#: Within a bucket, no gauge strays from a straight line by more than this times the tolerance.
+_BEND = 0.2
 
 SCHEMA = _codec.schema(
     "Histogram",
@@ -62,10 +67,10 @@ class Histogram:
             return 0
         self._check_layout(rows.layout())
         given, expiry = rows.events, self.newest - self._horizon
-        if rows.positions.min() <= expiry:
+        if rows.bounds[0] <= expiry:
             rows = rows[rows.positions > expiry]
         if rows.events:
-            newest = max(self.newest, float(rows.positions.max()))
+            newest = max(self.newest, rows.bounds[1])
             full = self._waiting_events + rows.events >= min(_WAITING_EVENTS, 256 * self._run)
             if full or len(self._waiting) >= _WAITING_BATCHES:
                 self._settle(self._parts, [*self._waiting, rows], newest, hurry=True)
@@ -147,7 +152,7 @@ class Histogram:
 
     def _placed(self, parts: list[Part], loose: Sequence[Rows], expiry: float) -> list[Part]:
         """The parts with more events: each goes to the bucket that spans it, or into a run."""
-        start = min(float(rows.positions.min()) for rows in loose)
+        start = min(rows.bounds[0] for rows in loose)
         reopened = [
             part
             for part in parts
@@ -156,7 +161,7 @@ class Histogram:
         ]
         parts = [part for part in parts if part not in reopened]
         loose = [*reopened, *loose]
-        in_order = all((rows.positions[1:] >= rows.positions[:-1]).all() for rows in loose)
+        in_order = all(rows.in_order for rows in loose)
         if in_order and all(a.last <= b.first for a, b in itertools.pairwise(loose)):
             if all(part.last <= loose[0].first for part in parts):
                 return [*parts, *self._runs([rows.after(expiry) for rows in loose])]
@@ -202,13 +207,24 @@ class Histogram:
                 if lasts[stop] - first > longest:
                     break
                 stop += 1
-            if stop > start + 1 and (not hurry or self._worthwhile(loose[start:stop])):
+            while self._due(loose[start:stop], hurry) and self._bent(gauges[start : stop + 1]):
+                stop -= 1
+            if self._due(loose[start:stop], hurry):
                 yield _bucket.fuse(parts[start:stop], self.blank, gauges[stop])
                 start = stop
             else:
                 yield parts[start]
                 start += 1
 
-    def _worthwhile(self, loose: list[int]) -> bool:
-        """Given each part's events that are not sketched: none, for a bucket."""
+    def _due(self, loose: list[int], hurry: bool) -> bool:
+        """Whether to join parts now, given their events that are not sketched: 0 for a bucket."""
+        if len(loose) < 2 or not hurry:
+            return len(loose) > 1
         return sum(loose) >= _WORTHWHILE_RUNS * self._run or loose.count(0) >= _WORTHWHILE_BUCKETS
+
+    def _bent(self, gauges: Floats) -> bool:
+        """Whether the stream shifts within these parts, so that an edge among them could not be
+        placed by its share of their events."""
+        shares = (gauges[:, -1] - gauges[-1, -1]) / (gauges[0, -1] - gauges[-1, -1] or 1)
+        straight = gauges[-1] + shares[:, None] * (gauges[0] - gauges[-1])
+        return bool((np.abs(gauges - straight) > _BEND * self._tolerance * gauges[0]).any())

@@ -5,6 +5,8 @@ An event's position is its time in seconds, or its number in the stream.
 
 from __future__ import annotations
 
+import bisect
+import copy
 import dataclasses
 import functools
 import inspect
@@ -42,31 +44,50 @@ SCHEMA = _codec.schema(
 class Rows:
     """Never changed. `first` and `last` mean something only once the rows are in order."""
 
-    positions: Floats
+    places: Floats | range  #: the positions; a range where the events are only numbered
     columns: Mapping[str, Any]
     #: What the histogram has worked out about these rows.
     notes: dict[str, Any] = dataclasses.field(default_factory=dict, init=False)
 
+    @property
+    def positions(self) -> Floats:
+        places = self.places
+        if isinstance(places, range):
+            return np.arange(places.start, places.stop, dtype=np.float64)
+        return places
+
     @functools.cached_property
     def events(self) -> int:
-        return len(self.positions)
+        return len(self.places)
 
     @functools.cached_property
     def first(self) -> float:
-        return float(self.positions[0])
+        return float(self.places[0])
 
     @functools.cached_property
     def last(self) -> float:
-        return float(self.positions[-1])
+        return float(self.places[-1])
+
+    @functools.cached_property
+    def in_order(self) -> bool:
+        places = self.places
+        return isinstance(places, range) or bool((places[1:] >= places[:-1]).all())
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The least and the greatest position."""
+        if self.in_order:
+            return self.first, self.last
+        return float(self.positions.min()), float(self.positions.max())
 
     def __getitem__(self, rows: slice | Ints | Flags) -> Rows:
         columns = {name: column[rows] for name, column in self.columns.items()}
-        return Rows(self.positions[rows], columns)
+        return Rows(self.places[rows] if isinstance(rows, slice) else self.positions[rows], columns)
 
     def after(self, position: float) -> Rows:
         if not self.events or self.first > position:
             return self
-        return self[int(self.positions.searchsorted(position, side="right")) :]
+        return self[bisect.bisect_right(self.places, position) :]
 
     def shifted(self, offset: float) -> Rows:
         return Rows(self.positions + offset, self.columns)
@@ -79,7 +100,7 @@ class Rows:
             name: column.packed() if isinstance(column, Items) else column.copy()
             for name, column in self.columns.items()
         }
-        rows = Rows(self.positions.copy(), columns)
+        rows = Rows(copy.copy(self.places), columns)
         rows.notes.update(self.notes, owned=True)
         return rows
 
@@ -103,7 +124,7 @@ class Rows:
 
     def footprint(self) -> int:
         sizes = (24 * len(c) if isinstance(c, Items) else c.nbytes for c in self.columns.values())
-        return 500 + self.positions.nbytes + sum(sizes)
+        return 500 + getattr(self.places, "nbytes", 0) + sum(sizes)
 
     def to_record(self) -> dict[str, Any]:
         consecutive = np.array_equal(self.positions, self.first + np.arange(self.events))
@@ -163,7 +184,7 @@ def intake(
     for name, column in columns.items():
         if len(column) != count:
             raise ValueError(f"{name} has {len(column)} entries for {count} events")
-    rows = Rows(np.empty(count) if times is None else seconds(times, count), columns)
+    rows = Rows(range(count) if times is None else seconds(times, count), columns)
     universal = isinstance(blank, UniversalSketch)
     if not universal:
         blank.empty().update_many(**columns)
@@ -181,7 +202,7 @@ def intake(
     if WEIGHTS in columns and not np.abs(rows.columns[WEIGHTS]).max(initial=0) <= _MOST_WEIGHT:
         raise ValueError(f"weights must be finite and at most {_MOST_WEIGHT:g} in size")
     if times is None:
-        rows = Rows(np.arange(start + 1, start + 1 + rows.events, dtype=np.float64), rows.columns)
+        rows = Rows(range(start + 1, start + 1 + rows.events), rows.columns)
     return rows, count - rows.events
 
 

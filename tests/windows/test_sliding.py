@@ -180,7 +180,7 @@ def test_similarity_does_not_depend_on_where_the_buckets_lie():
 
 def test_the_state_grows_with_the_logarithm_of_the_window():
     sizes = [len(fed(small(last=n), np.arange(n)).to_bytes()) for n in (40_000, 400_000)]
-    assert sizes[1] < 2 * sizes[0] < 400_000
+    assert sizes[1] < 2.5 * sizes[0] < 200_000
 
 
 @pytest.mark.parametrize("events", [2100, 2500, 9000])
@@ -312,3 +312,26 @@ def test_a_bracket_is_stored_and_merged_like_a_sketch():
     twice.merge(bracket)
     assert twice.profile().l1().value == twice.events == 8642
     assert twice.profile().distinct() == bracket.profile().distinct()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_bracket_holds_every_count_under_disorder_ties_and_merges(seed):
+    random = np.random.default_rng(seed)
+    sketch, items, times, weights = small(span=500), [], [], []
+    for step in range(25):
+        size = random.integers(1, 1500)
+        items.append(zipf(random, size, 40, 1) + random.integers(0, 60))
+        times.append(30.0 * step - random.integers(0, random.choice([1, 20, 400]), size))
+        weights.append(random.integers(0, 4, size))
+        target = sketch if random.random() < 0.7 else sketch.empty()
+        target.update_many(items[-1], weights[-1], times=times[-1])
+        if target is not sketch:
+            sketch.merge(target)
+        sketch = from_bytes(sketch.to_bytes())
+    items, times, weights = map(np.concatenate, (items, times, weights))
+    for span in random.uniform(1, 500, 8):
+        truth = np.bincount(items, weights * (times > times.max() - span), 100)
+        profile = sketch.profile(span=span)
+        assert all(naive.covers(profile.count(item), count) for item, count in enumerate(truth))
+        assert all(truth[int(item)] for item in counts(profile))
+        assert naive.covers(profile.distinct(), np.count_nonzero(truth))
