@@ -41,7 +41,7 @@ def main(names: list[str]) -> int:
                 *(table.markdown() for table in tables),
             ]
         )
-        (ROOT / "docs" / "benchmarks").mkdir(exist_ok=True)
+        (ROOT / "docs" / "benchmarks").mkdir(parents=True, exist_ok=True)
         (ROOT / "docs" / "benchmarks" / f"{name}.md").write_text(page)
         print(f"{page}\n({name} took {time.monotonic() - start:.0f} s)", flush=True)
     return status

@@ -196,14 +196,14 @@ class Archive:
         return list(filter(_RESULTS.fullmatch, names))
 
     def _files(self, start: int | None, end: int | None) -> list[tuple[int, str]]:
+        if end is not None and not self.manifest["windows"]["disjoint"]:
+            end += 1  # a window without a start is filed under its end
         files = []
         for name in self.file_names():
             parts = name.split("_")
             if parts[0] == "all":
                 files.append((0, name))
-            elif (start is None or int(parts[1]) >= start) and (
-                end is None or int(parts[0]) <= end
-            ):
+            elif (start is None or int(parts[1]) > start) and (end is None or int(parts[0]) < end):
                 files.append((int(parts[0]), name))
         return sorted(files)
 

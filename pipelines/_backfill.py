@@ -59,8 +59,8 @@ class _SketchSplits(beam.DoFn):
                 batch = batch._replace(
                     times=np.asarray(decoded.positions) + (number << _POSITION_BITS)
                 )
-            yield from _parts(self._partials.add(batch))
             self._run.write_set_aside("bad", source.name, decoded.rejects)
+            yield from _parts(self._partials.add(batch))
             tally.update(counts := tally_of(decoded))
             _progress.advance(self._run.path, rows=counts["read"])
         _progress.advance(self._run.path, size=split.size)

@@ -60,7 +60,12 @@ def parse(words: Sequence[str] | None) -> argparse.Namespace:
 
 def main(words: Sequence[str] | None = None) -> int:
     """Run a command. 0 is done, 2 a wrong call, 1 anything else."""
-    verbose = False
+    verbose, signals = False, []
+
+    def interrupt(number: int, _: object) -> NoReturn:
+        signals.append(number)  # a runner may hand the interruption on as another error
+        raise KeyboardInterrupt
+
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # workers fill the cores
     try:
         arguments = parse(words)
@@ -72,30 +77,26 @@ def main(words: Sequence[str] | None = None) -> int:
                 logging.disable()
                 arguments.cleanup.callback(logging.disable, logging.NOTSET)
             with contextlib.suppress(ValueError):  # not the main thread
-                before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-                arguments.cleanup.callback(signal.signal, signal.SIGTERM, before)
+                for number in (signal.SIGINT, signal.SIGTERM):
+                    before = signal.signal(number, interrupt)
+                    arguments.cleanup.callback(signal.signal, number, before)
             arguments.run(arguments)
             sys.stdout.flush()
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the exit flushes again
-        return 1
-    except KeyboardInterrupt:
-        print("streamgauge: interrupted", file=sys.stderr)
-        return 1
-    except Exception as error:
+    except (Exception, KeyboardInterrupt) as error:
         if verbose:
             raise
-        print(f"streamgauge: {printable(_told(error))}", file=sys.stderr)
-        with contextlib.suppress(OSError):
-            try:
-                sys.stdout.flush()
-            except OSError:
-                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            told = "interrupted" if signals else printable(_told(error))
+            print(f"streamgauge: {told}", file=sys.stderr)
+        try:
+            sys.stdout.flush()
+        except OSError:  # the interpreter would try again as it exits
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return error.status if isinstance(error, Refusal) else 1
     return 0
 
 
-def _told(error: Exception) -> str:
+def _told(error: BaseException) -> str:
     """One line. A runner reports a worker's error as the text of its traceback."""
     text = str(error).strip()
     if causes := re.findall(r"^[\w.]*(?:Refusal|WrongCall|Error): (.+)$", text, re.MULTILINE):

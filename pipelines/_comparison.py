@@ -17,7 +17,7 @@ def compare(first: Selection, second: Selection, asked: _answers.Statistics) -> 
     try:
         new.subtract(old)
     except (ValueError, TypeError) as error:
-        raise Refusal(str(error).replace("merge", "compare")) from None
+        raise Refusal(f"the two cannot be compared: {error}") from None
     change = asked(new)
     for entry in change["top"]:
         counts = (profile.count(entry["item"]).value for profile in profiles)

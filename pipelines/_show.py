@@ -72,7 +72,7 @@ def cell(value: Any) -> str:
         return (
             f"{value:,.0f}"
             if 1e4 <= abs(value) < 1e15 or value == int(value) < 1e15
-            else f"{value:,.5g}"
+            else f"{value:,.6g}"
         )
     if _is_estimate(value):
         name = f"{cell(value['item'])}: " if "item" in value else ""

@@ -60,7 +60,7 @@ def inspect(
             sample = next(_bytes.pieces(Split(source), SAMPLE_BYTES), b"")
             if not sample.strip() and len(sample) < SAMPLE_BYTES // 8:
                 return None
-            if b"\0" in sample[:1000]:
+            if sample[:1000].count(0) > 3 and re.search(rb"[\1-\6]", sample[:1000]):
                 raise Refusal(f"{name} is neither text, Parquet nor Avro")
             form = dialect.format or _text_form(sample, wanted)
             if form in ("json", "jsonl"):

@@ -38,7 +38,8 @@ def form_of(sample: bytes) -> str | None:
     text = sample.lstrip()
     if re.match(rb"\[\s*[{\]]|\{[ \t]*[\r\n]", text):
         return "json"
-    return "jsonl" if re.match(rb'\{\s*["}]', text) else None
+    # A comment or a fence above the records is one bad row.
+    return "jsonl" if re.match(rb'([#/`].*\n\s*)*\{\s*["}]', text[:10_000]) else None
 
 
 def inspect(source: Source, sample: bytes, wanted: Sequence[str]) -> Source:

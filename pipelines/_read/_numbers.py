@@ -44,7 +44,7 @@ def _written_with(texts: pa.Array, decimal: str) -> pa.Array:
     other = "," if decimal == "." else "."
     grouped = rf"[1-9]\d{{0,2}}([{other}{_SPACES}]\d{{2,3}})*[{other}{_SPACES}]\d{{3}}"
     number = rf"((\d+|{grouped})([{decimal}]\d*)?|[{decimal}]\d+)([eE][+-]?\d{{1,4}})?"
-    return pc.match_substring_regex(texts, rf"^([+\-−]?{number}|\({number}\))$")
+    return pc.match_substring_regex(texts, rf"^([+\-−]?{number}|{number}-|\({number}\))$")
 
 
 def decimal_evidence(column: pa.Array) -> tuple[str | None, str | None]:
@@ -82,5 +82,6 @@ def _parse(column: pa.Array, decimal: str | None) -> tuple[pa.Array, Flags]:
         doubtful = pc.and_(pc.match_substring(texts, ","), _written_with(texts, ","))
         good, decimal = pc.and_not(good, doubtful), "."
     plain = pc.replace_substring_regex(pc.if_else(good, texts, None), rf"[^\d{decimal}eE+\-−(]", "")
+    plain = pc.replace_substring_regex(plain, r"^(.*)-$", r"-\1")  # as ledgers write it
     plain = pc.replace_substring(pc.replace_substring_regex(plain, r"^[−(]", "-"), ",", ".")
     return plain.cast(pa.float64()).take(coded.indices), flags(pc.invert(good).take(coded.indices))

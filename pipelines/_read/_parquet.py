@@ -67,7 +67,7 @@ def chunks(split: Split, size: int) -> Iterator[Chunk]:
             file, metadata=metadata, read_dictionary=coded, pre_buffer=False, buffer_size=1 << 20
         )
         paths = _paths(reader.schema_arrow)
-        rows = min(BATCH_ROWS * size // BLOCK_BYTES, int(8 * size / (1 + sum(widths.values()))) + 1)
+        rows = 1 + int(size * min(BATCH_ROWS / BLOCK_BYTES, 8 / (1 + sum(widths.values()))))
         for batch in reader.iter_batches(
             rows, groups, sorted(set(fields.values())), use_threads=False
         ):
