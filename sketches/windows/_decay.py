@@ -63,7 +63,7 @@ class DecayedSketch(_wrapper.Wrapper):
         self,
         half_life: float | None = None,
         power: float | None = None,
-        weight: Callable[[Any], Any] | None = None,
+        weight: Callable[[Any], Any] | Curve | None = None,
         sketch: Sketch | None = None,
     ) -> None:
         if sum(given is not None for given in (half_life, power, weight)) != 1:

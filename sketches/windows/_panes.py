@@ -68,7 +68,9 @@ class Panes:
             return parts[0]
         if all(isinstance(part, Sketch) for part in parts):
             return self._merged(parts) if parts else None
-        bracket = Weighing(parts, self._blank, lambda at: (at > start - 0.5) * 1.0).bracket()
+        bracket = Weighing(
+            parts, self._blank, lambda at: np.where(at > start - 0.5, 1.0, 0.0)
+        ).bracket()
         if bracket.outer is not bracket.inner:
             return bracket
         return bracket.inner if bracket.events else None

@@ -158,7 +158,7 @@ def concat(parts: Sequence[Rows]) -> Rows:
         return parts[0]
     columns: dict[str, Any] = {}
     for name in dict.fromkeys(name for part in parts for name in part.columns):
-        pieces = [p.columns[name] if name in p.columns else np.ones(p.events) for p in parts]
+        pieces: Any = [p.columns[name] if name in p.columns else np.ones(p.events) for p in parts]
         columns[name] = (Items.concat if isinstance(pieces[0], Items) else np.concatenate)(pieces)
     return Rows(np.concatenate([part.positions for part in parts]), columns)
 

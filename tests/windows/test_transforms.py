@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from benchmarks.harness import zipf
 from streamgauge.sketches import UniversalSketch
 from streamgauge.sketches._items import Items
+from streamgauge.sketches.windows import _panes
 from streamgauge.transforms import Decay, Slide, SlideByCount
 from streamgauge.transforms._batch import SECOND, Batch
 from streamgauge.transforms._decay import Decaying
@@ -191,6 +192,24 @@ def test_a_long_live_run_is_covered_and_writes_little_of_its_state(schedule, wei
     for name in ("l1", "l2", "entropy"):
         assert naive.covers(profile.stat(name), naive.statistic(name, truth)), name
     assert written < held / 2
+
+
+def test_folded_panes_give_the_same_brackets_live_and_in_a_backfill(monkeypatch):
+    monkeypatch.setattr(_panes, "WHOLE_BYTES", 0)
+    schedule, state = Sliding(BLANK, [130 * SECOND], SECOND), (Cell(), State(), State())
+    stream = zipf(np.random.default_rng(0), 3000, 30, 1).reshape(150, 20)
+    parts = [part_of(schedule, items, [pane] * 20) for pane, items in enumerate(stream)]
+    backfilled = Model({}).run(schedule, enumerate(part.copy() for part in parts))
+    for pane, part in enumerate(parts):
+        key = Stream(schedule, 0, *state)
+        (window,) = *key.add(pane, part.to_bytes()), *key.advance((pane + 1) * SECOND)
+        key.save()
+        assert window.sketch.to_bytes() == next(backfilled)[1].sketch.to_bytes()
+    assert window.sketch.inner.events < window.sketch.outer.events
+    assert naive.covers(
+        window.sketch.profile().l2(), np.linalg.norm(np.bincount(stream[20:].ravel()))
+    )
+    assert schedule.answer(window, lambda sketch: {"exact": True}) == {"exact": False}
 
 
 def test_a_faded_key_is_cleared():
