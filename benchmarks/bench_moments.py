@@ -11,9 +11,16 @@ import pyarrow as pa
 import pyarrow.csv
 
 from benchmarks.harness import Table, data, dictionary_words, p95, percent, zipf
-from streamgauge.sketches import Profile, UniversalSketch, from_bytes
+from streamgauge.sketches import (
+    BoxSketch,
+    CascadedSketch,
+    Oracle,
+    OracleSketch,
+    Profile,
+    UniversalSketch,
+    from_bytes,
+)
 from streamgauge.sketches._items import Items
-from streamgauge.sketches.moments import BoxSketch, CascadedSketch, Oracle, OracleSketch
 from streamgauge.sketches.windows import SlidingSketch
 from tests import naive
 from tests.moments import exact, streams

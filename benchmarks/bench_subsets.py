@@ -9,9 +9,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from benchmarks.harness import Table, dictionary_words, p95, percent, zipf
-from streamgauge.sketches import Sketch, UniversalSketch, from_bytes
+from streamgauge.sketches import (
+    RecountSketch,
+    Sketch,
+    SubsetSketch,
+    UniversalSketch,
+    from_bytes,
+    plan,
+    subset,
+)
 from streamgauge.sketches._items import Items
-from streamgauge.sketches.subsets import RecountSketch, SubsetSketch, plan, subset
 from tests import naive
 
 

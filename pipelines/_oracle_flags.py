@@ -12,8 +12,7 @@ from streamgauge.pipelines._errors import Refusal, WrongCall, printable
 
 if TYPE_CHECKING:
     from streamgauge.pipelines._task import Task
-    from streamgauge.sketches import Profile
-    from streamgauge.sketches.moments import Oracle
+    from streamgauge.sketches import Oracle, Profile
 
 #: Of a prefix or an archive. Every stored sketch carries four bytes for each.
 _MOST_LISTED = 1024
@@ -57,7 +56,7 @@ def adapt(arguments: argparse.Namespace, task: Task) -> Task:
 
 def _oracle(arguments: argparse.Namespace, task: Task, room: int) -> Oracle:
     from streamgauge.pipelines import _storage
-    from streamgauge.sketches.moments import Oracle
+    from streamgauge.sketches import Oracle
 
     path = arguments.oracle
     if path is None:
@@ -79,7 +78,7 @@ def _oracle(arguments: argparse.Namespace, task: Task, room: int) -> Oracle:
 
 def _of_list(path: str, room: int, learn: bool) -> Oracle:
     from streamgauge.pipelines import _storage
-    from streamgauge.sketches.moments import Oracle
+    from streamgauge.sketches import Oracle
 
     try:
         oracle = Oracle._from_lines(_storage.read(path), path)

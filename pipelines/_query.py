@@ -93,7 +93,7 @@ def viewer(spec: Any) -> Any:
     """A function from a sketch to its profile, or to that of the subset."""
     if spec is None:
         return lambda sketch: sketch.profile()
-    from streamgauge.sketches.subsets import Subset, subset
+    from streamgauge.sketches import Subset, subset
 
     with checking():
         chosen = spec if isinstance(spec, Subset) else Subset(spec)

@@ -71,6 +71,8 @@ def pipeline(arguments: argparse.Namespace, threads: int = 1, **defaults: Any) -
             "FnApiRunner",
             {"direct_num_workers": min(threads, cores or 1, _MOST_THREADS)},
         )
+    else:
+        defaults["sdk_worker_parallelism"] = 0  # a process for each core, not one for all slots
     flags = [f"--{name}" if v is True else f"--{name}={v}" for name, v in defaults.items()]
     options = PipelineOptions([*flags, *arguments.beam, f"--runner={runner}"])
     with contextlib.ExitStack() as stack:

@@ -12,7 +12,7 @@ from streamgauge.pipelines._errors import WrongCall
 if TYPE_CHECKING:
     from streamgauge.pipelines._answers import Statistics
     from streamgauge.pipelines._task import Task
-    from streamgauge.sketches.subsets import Subset, SubsetSketch
+    from streamgauge.sketches import Subset, SubsetSketch
     from streamgauge.transforms._schedule import Answer
 
 
@@ -51,7 +51,7 @@ def declared(arguments: argparse.Namespace, **universal: Any) -> SubsetSketch | 
         if given:
             raise WrongCall(f"--{next(iter(given)).replace('_', '-')} needs --declare")
         return None
-    from streamgauge.sketches.subsets import SubsetSketch
+    from streamgauge.sketches import SubsetSketch
 
     try:
         return SubsetSketch(arguments.declare, **given, **universal)
@@ -67,7 +67,7 @@ def adapt(arguments: argparse.Namespace, task: Task) -> Task:
 
     sketch = declared(arguments, max_bytes=arguments.max_bytes, seed=arguments.seed)
     if arguments.subset is not None:
-        from streamgauge.sketches.subsets import Subset, subset
+        from streamgauge.sketches import Subset, subset
 
         with checking():
             chosen = Subset(arguments.subset)
@@ -104,7 +104,7 @@ class _OfSubset:
     chosen: Subset
 
     def __call__(self, sketch: Any) -> dict[str, Any]:
-        from streamgauge.sketches.subsets import subset
+        from streamgauge.sketches import subset
 
         return self.statistics.of(subset(sketch.profile(), self.chosen))
 

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import abc
 import enum
-import importlib
-import pkgutil
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
@@ -122,8 +120,6 @@ def from_bytes(blob: bytes | bytearray | memoryview) -> Any:
     if not isinstance(blob, bytes | bytearray | memoryview):
         raise TypeError(f"from_bytes needs bytes, not {type(blob).__name__}")
     family, version, body = unseal(bytes(blob))
-    if family not in _FAMILIES:
-        _import_families()
     require(
         family in _FAMILIES, f"the family {family[:40]!r} is unknown; is it from a later release?"
     )
@@ -137,9 +133,3 @@ def from_bytes(blob: bytes | bytearray | memoryview) -> Any:
         raise
     except (ValueError, TypeError, OverflowError, RecursionError) as error:  # a setting is refused
         raise SketchFormatError(f"bad sketch bytes: {error}") from None
-
-
-def _import_families() -> None:
-    package = importlib.import_module("streamgauge.sketches")
-    for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
-        importlib.import_module(module.name)

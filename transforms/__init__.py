@@ -6,6 +6,7 @@ from streamgauge.transforms._measure import Measure
 from streamgauge.transforms._schedule import Reading
 from streamgauge.transforms._sliding import Slide, SlideByCount
 from streamgauge.transforms._stepped import Accumulate, Tumble
+from streamgauge.transforms._summarize import Summarize
 
 __all__ = [
     "Accumulate",
@@ -16,5 +17,6 @@ __all__ = [
     "SketchCoder",
     "Slide",
     "SlideByCount",
+    "Summarize",
     "Tumble",
 ]

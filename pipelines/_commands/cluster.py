@@ -46,7 +46,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise WrongCall("give both --low and --high, or neither")
     from streamgauge.pipelines._job import checking, run_job
     from streamgauge.pipelines._task import Task, is_live
-    from streamgauge.sketches.clustering import KMedianSketch
+    from streamgauge.sketches import KMedianSketch
 
     live, given = is_live(arguments), arguments.low is not None
     if live and not given:
@@ -116,7 +116,7 @@ def _refuse(sketch: Any, inputs: Mapping[str, Any]) -> Iterable[tuple[str, Any]]
 
 def _answer(live: bool, sketch: Any) -> dict[str, Any]:
     from streamgauge.pipelines._answers import number
-    from streamgauge.sketches.clustering import RecoveryError
+    from streamgauge.sketches import RecoveryError
 
     try:
         coreset = sketch.coreset()

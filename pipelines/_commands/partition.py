@@ -49,7 +49,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise WrongCall("--block is for a walk, given by --state")
     from streamgauge.pipelines._job import checking, run_job
     from streamgauge.pipelines._task import Task
-    from streamgauge.sketches.markov import MarkovSketch, TrajectorySketch
+    from streamgauge.sketches import MarkovSketch, TrajectorySketch
 
     settings = {name: getattr(arguments, name) for name in ("groups", "replicas", "batch", "seed")}
     if arguments.block is not None:

@@ -45,7 +45,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise WrongCall("a feature called intercept needs --no-intercept")
     from streamgauge.pipelines._job import checking, run_job
     from streamgauge.pipelines._task import Task
-    from streamgauge.sketches.regression import RegressionSketch
+    from streamgauge.sketches import RegressionSketch
 
     options = {"loss": arguments.loss, "scale": arguments.scale, "intercept": intercept}
     with checking():

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import json
+import re
 import shlex
 import sys
 import threading
@@ -29,8 +30,14 @@ from streamgauge.transforms._follow import LATE, Follow
 from streamgauge.transforms._schedule import Schedule, microseconds
 
 _STREAMING = {"streaming": True, "max_cache_memory_usage_mb": 256}
-#: A reader resumes only when a bundle ends, so long bundles would leave it waiting.
-_FLINK = {"checkpointing_interval": 10_000, "max_bundle_time_millis": 100}
+#: A reader resumes only when a bundle ends, so bundles are short ("mills" is Beam's spelling). What
+#: a bundle gives during a checkpoint is otherwise held until the step's next input, and for the
+#: step that starts the readers none comes: the job would run on without ever reading.
+_FLINK = {
+    "checkpointing_interval": 10_000,
+    "max_bundle_time_mills": 100,
+    "finish_bundle_before_checkpointing": True,
+}
 
 
 def run_live(arguments: argparse.Namespace, task: Task, schedule: Schedule) -> None:
@@ -49,11 +56,12 @@ def run_live(arguments: argparse.Namespace, task: Task, schedule: Schedule) -> N
     if topic:
         topic.partitions(topic.client("Producer", {}, {}))
     follow = Follow(schedule, lateness, Recorder(schedule, task.answer, bool(arguments.key)))
-    options = _STREAMING | (_FLINK if "flink" in arguments.runner.lower() else {})
+    options = _STREAMING | (_FLINK if re.search("(?i)flink|portable", arguments.runner) else {})
     with contextlib.ExitStack() as stack, _runners.pipeline(arguments, **options) as pipeline:
         records, stray = (
             pipeline
-            | "Readers" >> beam.Create(readers)
+            | "Start" >> beam.Impulse()  # the labels within Create hold Beam's line numbers
+            | "Readers" >> beam.FlatMap(lambda _: readers).with_output_types(str)
             | "Read" >> beam.ParDo(ReadFeed(feed, schedule, lateness, run)).with_output_types(Part)
             | "Follow" >> beam.ParDo(follow).with_outputs(LATE, main="records")
         )

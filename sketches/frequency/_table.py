@@ -108,7 +108,12 @@ Sieve = tuple[Floats, Ints, Floats, np.uint64]
 #: Events after which the bars are worked out anew.
 _BAR_LIFE = 1 << 16
 
-NO_ENTRIES = Entries(Items.of([]), np.zeros(0, np.uint64), np.zeros(0), np.zeros(0, np.bool_))
+NO_ENTRIES = Entries(
+    Items(np.zeros(0, np.uint8), np.zeros(1, np.int64)),
+    np.zeros(0, np.uint64),
+    np.zeros(0),
+    np.zeros(0, np.bool_),
+)
 
 
 def _grown(array: Any, length: int) -> Any:

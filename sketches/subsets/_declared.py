@@ -55,7 +55,7 @@ class SubsetSketch(Sketch):
         max_bytes: of the universal sketch.
         seed: of the hash.
 
-    >>> from streamgauge.sketches.subsets import subset
+    >>> from streamgauge.sketches import subset
     >>> sketch = SubsetSketch("rare=regex:^4242", max_bytes=4096)
     >>> sketch.update_many(range(100_000))
     >>> subset(sketch.profile(), "set:rare").distinct()

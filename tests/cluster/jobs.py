@@ -28,6 +28,7 @@ def flink_options(folder, **settings):
         f"--flink_job_server_jar={services.job_server_jar()}",
         f"--flink_conf_dir={folder / 'flink'}",
         "--parallelism=2",
+        "--sdk_worker_parallelism=2",
     ]
     return options, environment
 

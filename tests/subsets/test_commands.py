@@ -12,8 +12,7 @@ from streamgauge.pipelines import _subset_flags
 from streamgauge.pipelines._archive import Archive
 from streamgauge.pipelines._cli import parse
 from streamgauge.pipelines._task import Task
-from streamgauge.sketches import UniversalSketch, from_bytes
-from streamgauge.sketches.subsets import SubsetSketch, plan, subset
+from streamgauge.sketches import SubsetSketch, UniversalSketch, from_bytes, plan, subset
 from streamgauge.transforms import Measure
 from tests import naive
 from tests.commands import call, refusal, results

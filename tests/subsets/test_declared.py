@@ -8,9 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.harness import zipf
-from streamgauge.sketches import SketchFormatError, UniversalSketch, from_bytes
+from streamgauge.sketches import (
+    SketchFormatError,
+    SubsetSketch,
+    UniversalSketch,
+    from_bytes,
+    subset,
+)
 from streamgauge.sketches._codec import seal
-from streamgauge.sketches.subsets import SubsetSketch, subset
 from tests import laws, naive
 
 FAMILY = ["ones=prefix:1", "regex:7$", "intervals:0:9999:2500"]

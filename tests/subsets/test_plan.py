@@ -4,10 +4,9 @@ import math
 import numpy as np
 import pytest
 
-from streamgauge.sketches import UniversalSketch
+from streamgauge.sketches import UniversalSketch, plan
 from streamgauge.sketches.frequency import _norms
 from streamgauge.sketches.frequency._plan_theory import modulus_of
-from streamgauge.sketches.subsets import plan
 from tests import naive
 
 

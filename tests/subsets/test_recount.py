@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.harness import zipf
-from streamgauge.sketches import UniversalSketch, from_bytes
-from streamgauge.sketches.subsets import RecountSketch
+from streamgauge.sketches import RecountSketch, UniversalSketch, from_bytes
 from tests import laws, naive
 
 

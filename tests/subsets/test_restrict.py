@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.harness import zipf
-from streamgauge.sketches import DecayedSketch, SlidingSketch, UniversalSketch
-from streamgauge.sketches.subsets import SubsetSketch, subset
+from streamgauge.sketches import DecayedSketch, SlidingSketch, SubsetSketch, UniversalSketch, subset
 from streamgauge.sketches.windows import jaccard
 from tests import naive
 

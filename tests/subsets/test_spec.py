@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamgauge.sketches import Subset
 from streamgauge.sketches._items import Items
-from streamgauge.sketches.subsets import Subset
 
 
 def members(spec, items):
