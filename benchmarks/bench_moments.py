@@ -17,11 +17,11 @@ from streamgauge.sketches import (
     Oracle,
     OracleSketch,
     Profile,
+    SlidingSketch,
     UniversalSketch,
     from_bytes,
 )
 from streamgauge.sketches._items import Items
-from streamgauge.sketches.windows import SlidingSketch
 from tests import naive
 from tests.moments import exact, streams
 

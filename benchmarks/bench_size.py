@@ -98,9 +98,10 @@ def run() -> list[Table]:
     return [
         Table(
             "95th-percentile error",
-            f"{_EVENTS:,} events, Zipf 1 over {_ITEMS:,} items, {_SEEDS} streams. Stored bytes include "
-            "the items' text. Each DataSketches sketch is the largest that fits in our stored bytes "
-            "by itself. Its HLL wins on distinct counts by far; it has nothing for L2 or entropy.",
+            f"{_EVENTS:,} events, Zipf 1 over {_ITEMS:,} items, {_SEEDS} streams. Stored bytes "
+            "include the items' text. Each DataSketches sketch is the largest that fits in our "
+            "stored bytes by itself. Its HLL wins on distinct counts by far; it has nothing for "
+            "L2 or entropy.",
             ["`max_bytes`, KiB", "Stored KiB", *lines],
             [
                 [

@@ -35,7 +35,7 @@ def _flink_rate() -> tuple[float, int]:
 
 
 def _costs(keys: int) -> tuple[float, float, float, float]:
-    """For each event, seconds to read and to fold, and bytes shuffled; and a closed window's bytes."""
+    """An event's seconds to read and to fold and its shuffled bytes; and a window's bytes."""
     random = np.random.default_rng(keys)
     pairs = zip(
         random.integers(0, keys, _BUNDLE).tolist(),
@@ -89,10 +89,11 @@ def run() -> list[Table]:
     return [
         Table(
             "Measured costs",
-            f"JSON records, Zipf 1 over a million items, keys spread evenly over all partitions, and "
-            f"{_BUNDLE:,} events in a reader's bundle. *Read* parses, splits and sketches. *Fold* merges "
-            "a part into its key's state, and closes windows. *Stack* is the rest of an event's cost "
-            "in the [Flink benchmark](flink.md): the broker, its client, Flink and Beam.",
+            "JSON records, Zipf 1 over a million items, keys spread evenly over all partitions, "
+            f"and {_BUNDLE:,} events in a reader's bundle. *Read* parses, splits and sketches. "
+            "*Fold* merges a part into its key's state, and closes windows. *Stack* is the rest "
+            "of an event's cost in the [Flink benchmark](flink.md): the broker, its client, "
+            "Flink and Beam.",
             [
                 "Keys",
                 "Read, µs an event",
@@ -105,10 +106,11 @@ def run() -> list[Table]:
         ),
         Table(
             "Calculated deployment",
-            f"{RATE:,} events a second in one-minute tumbling windows. Cores are the costs above times "
-            f"{HEADROOM}, for headroom; take at least as many partitions. State is two open windows a key, "
-            "each with as many stale bytes again. Folding grows with keys × readers, so partition the "
-            "topic by key where there are many. One key is folded on one core, whatever its rate.",
+            f"{RATE:,} events a second in one-minute tumbling windows. Cores are the costs above "
+            f"times {HEADROOM}, for headroom; take at least as many partitions. State is two open "
+            "windows a key, each with as many stale bytes again. Folding grows with keys × "
+            "readers, so partition the topic by key where there are many. One key is folded on "
+            "one core, whatever its rate.",
             ["Keys", "Cores", "Shuffle, MB a second", "State, MiB", "Archive, GiB a day"],
             sized,
         ),

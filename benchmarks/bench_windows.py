@@ -11,8 +11,14 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from benchmarks.harness import Table, data, dictionary_words, p95, percent, zipf
-from streamgauge.sketches import Estimate, Profile, UniversalSketch
-from streamgauge.sketches.windows import DecayedSketch, SlidingSketch, jaccard
+from streamgauge.sketches import (
+    DecayedSketch,
+    Estimate,
+    Profile,
+    SlidingSketch,
+    UniversalSketch,
+    jaccard,
+)
 from tests import naive
 
 BATCH = 65_536

@@ -22,7 +22,7 @@ def in_process(arguments: argparse.Namespace) -> bool:
 def _option(arguments: argparse.Namespace, name: str) -> str | None:
     parser = argparse.ArgumentParser(allow_abbrev=False)
     parser.add_argument(f"--{name}", dest="value")
-    return parser.parse_known_args(arguments.beam)[0].value  # type: ignore[no-any-return]
+    return parser.parse_known_args(arguments.beam)[0].value
 
 
 def on_this_machine(arguments: argparse.Namespace) -> bool:

@@ -1,6 +1,7 @@
 """Results on standard output: JSON lines, or tables for people."""
 
 import argparse
+import datetime
 import json
 import sys
 from collections.abc import Iterator, Sequence
@@ -136,6 +137,11 @@ def ends(estimate: dict[str, Any] | None) -> list[Any]:
     ]
 
 
+def _length(result: dict[str, Any]) -> datetime.timedelta:
+    start, end = (datetime.datetime.fromisoformat(result[name]) for name in ("start", "end"))
+    return end - start
+
+
 def _overview(results: Sequence[dict[str, Any]]) -> list[list[Any]]:
     """A row for each result. Of several windows of one length, only the start is shown."""
     rows = []
@@ -154,6 +160,6 @@ def _overview(results: Sequence[dict[str, Any]]) -> list[list[Any]]:
         rows.append(row)
     names = list(dict.fromkeys(name for row in rows for name in row))
     names = [name for name in names if any(row.get(name) is not None for row in rows)]
-    if len({(row.get("key"), row["start"]) for row in rows}) == len(rows) and "start" in names:
+    if "start" in names and len(set(map(_length, results))) == 1:
         names.remove("end")
     return [names, *([row.get(name) for name in names] for row in rows)]

@@ -28,7 +28,7 @@ class MergeSketches(beam.CombineFn):
         return None
 
     def add_input(self, total: Sketch | None, element: Sketch | bytes) -> Sketch:
-        part = element if isinstance(element, Sketch) else from_bytes(element)
+        part: Sketch = element if isinstance(element, Sketch) else from_bytes(element)
         if total is None:
             return part.copy() if part is element else part
         total.merge(part)

@@ -24,7 +24,8 @@ class Partials:
     def add(self, batch: Batch, scope: Hashable = None) -> Iterator[tuple[Slot, bytes]]:
         for key, pane, rows in split(batch, self._schedule.step):
             slot = (scope, key, pane)
-            part, before = self._parts.pop(slot, None) or (self._schedule.part(key, pane), 0)
+            known = slot in self._parts
+            part, before = self._parts.pop(slot) if known else (self._schedule.part(key, pane), 0)
             self._schedule.fill(part, rows)
             after = part._footprint()
             self._parts[slot] = part, after

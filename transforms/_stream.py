@@ -27,7 +27,8 @@ class Stream:
         self._cell = ledger
         settings = {**schedule.settings(), "lateness": lateness}
         stored = ledger.read()
-        self._ledger = json.loads(stored) if stored else {"version": _VERSION, "settings": settings}
+        fresh = {"version": _VERSION, "settings": settings}
+        self._ledger: dict[str, Any] = json.loads(stored) if stored else fresh
         if self._ledger["version"] != _VERSION:
             raise ValueError("the job's state is from a later release; upgrade streamgauge")
         if self._ledger["settings"] != settings:

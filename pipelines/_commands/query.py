@@ -16,7 +16,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a result for each period, such as 1d, or each stored 'window' (one for the range)",
     )
     add("--merge-keys", action="store_true", help="add the keys up to one")
-    add("--subset", metavar="SPEC", help="only items of prefix:, cidr:, range:, regex:, in: or set:")
+    add(
+        "--subset",
+        metavar="SPEC",
+        help="only the items of prefix:, cidr:, range:, regex:, in: or set:",
+    )
     _flags.add_statistics(parser)
     _flags.add_printing(parser)
 

@@ -90,7 +90,8 @@ class Kafka(Feed):
     ) -> Iterator[Delivery]:
         from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
-        records, notices = defaultdict(list), []
+        records: dict[int, list[Any]] = defaultdict(list)
+        notices: list[Any] = []
         for message in messages:
             (notices if message.error() else records[message.partition()]).append(message)
         for number, some in records.items():

@@ -16,7 +16,7 @@ from streamgauge.pipelines._backfill import tally_of
 from streamgauge.pipelines._live._feed import NEVER, Delivery, Feed, State
 from streamgauge.pipelines._read._decode import records
 from streamgauge.transforms._batch import Batch
-from streamgauge.transforms._partials import Partials
+from streamgauge.transforms._partials import Partials, Slot
 from streamgauge.transforms._schedule import Schedule
 
 _VERSION = 1
@@ -100,7 +100,8 @@ class ReadFeed(beam.DoFn):
             raise ValueError("the job's state is from a later release; upgrade streamgauge")
         stamp, tally = _stamp(state["watermark"]), Counter(state["rows"])
         estimator.set_watermark(stamp)
-        partials, parts = Partials(self._schedule), []
+        partials = Partials(self._schedule)
+        parts: list[tuple[Slot, bytes]] = []
         for delivery in self._feed.poll(state):
             parts += partials.add(self._timely(delivery, tally))
         busy = dict(tally) != state["rows"]

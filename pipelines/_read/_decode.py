@@ -160,8 +160,8 @@ def _text_faults(column: pa.Array, dialect: Dialect) -> Iterable[tuple[str, Flag
         ):
             long = _numbers.flags(pc.greater(pc.binary_length(column), LONGEST_ITEM))
             yield f"is longer than {LONGEST_ITEM >> 10} KiB", long
-        if dialect.encoding and (rows := not_utf8(column)) is not None:
-            yield "is not UTF-8 (give --encoding)", rows
+        if dialect.encoding and (foreign := not_utf8(column)) is not None:
+            yield "is not UTF-8 (give --encoding)", foreign
 
 
 def not_utf8(column: pa.Array) -> Flags | None:

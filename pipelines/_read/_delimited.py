@@ -6,6 +6,7 @@ import functools
 import itertools
 import re
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -58,7 +59,7 @@ def inspect(source: Source, sample: bytes, wanted: Sequence[str]) -> Source:
 
 def _cells(lines: Sequence[str], delimiter: str, quotes: bool) -> tuple[list[str], int]:
     """The first record's cells, and how many lines it takes."""
-    quoting = csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE
+    quoting: Any = csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE
     reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, quoting=quoting)
     try:
         return next(reader, []), reader.line_num
@@ -119,7 +120,7 @@ def parse(source: Source, block: bytes, line: int) -> Chunk:
     starts = np.append(0, ends[:-1])
     good = fields == len(source.columns)
     if repeats:
-        for row in np.flatnonzero(np.abs(ends - starts - len(source.heading) - 2) <= 3):
+        for row in np.flatnonzero(np.abs(ends - starts - len(source.heading) - 2) <= 3).tolist():
             good[row] &= not _is_filler(source, block[starts[row] : ends[row]])
     rejects = []
     for row in np.flatnonzero(~good).tolist():

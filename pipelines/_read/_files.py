@@ -66,7 +66,7 @@ def inspect(
             if form in ("json", "jsonl"):
                 form = _json.form_of(sample) or "jsonl"
         source = dataclasses.replace(source, dialect=dataclasses.replace(dialect, format=form))
-        return _READERS[form].inspect(source, sample, wanted)  # type: ignore[no-any-return]
+        return _READERS[form].inspect(source, sample, wanted)
 
 
 def _text_form(sample: bytes, wanted: Sequence[str]) -> str:

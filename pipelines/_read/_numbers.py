@@ -36,7 +36,7 @@ def as_text(column: pa.Array) -> pa.Array:
 
 
 def flags(column: pa.Array) -> Flags:
-    return column.fill_null(False).to_numpy(zero_copy_only=False)  # type: ignore[no-any-return]
+    return column.fill_null(False).to_numpy(zero_copy_only=False)
 
 
 def _written_with(texts: pa.Array, decimal: str) -> pa.Array:

@@ -23,7 +23,7 @@ _CODED_BYTES = 4.5
 
 
 def _paths(fields: Any, prefix: tuple[str, ...] = ()) -> dict[str, tuple[str, ...]]:
-    paths = {}
+    paths: dict[str, tuple[str, ...]] = {}
     for field in fields:
         path = (*prefix, field.name)
         nested = pa.types.is_struct(field.type)

@@ -61,7 +61,7 @@ def _parse(text: str, order: str | None) -> datetime.datetime:
         raise ValueError
     if not re.search(r"\d{4}", re.sub(r"[+-]\d{4}$", "", text)):  # else the century is today's
         one = one.replace(year=one.year % 100 + (2000 if one.year % 100 < 69 else 1900))
-    return one  # type: ignore[no-any-return]
+    return one
 
 
 def _zone(name: str | None, offset: int | None) -> Any:

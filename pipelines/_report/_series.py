@@ -37,7 +37,7 @@ def describe(selection: Selection) -> dict[str, Any]:
     for key, length in sorted(
         (g for g in grouped if g[0] in shown), key=lambda g: (shown[g[0]], g[1])
     ):
-        name = ", ".join(filter(None, [key, several and f"last {span(length / 1e6)}"]))
+        name = ", ".join(filter(None, [key, f"last {span(length / 1e6)}" if several else ""]))
         records = sorted(grouped[key, length], key=lambda record: record.place)
         series.append({"name": name, **_series(records, lambda r, use: asked[r.place].append(use))})
     for record, _ in selection.records() if asked else ():
@@ -155,4 +155,4 @@ def _add_standouts(series: dict[str, Any], records: Sequence[Record], lines: Any
 
 def _points(sketch: Any) -> list[list[float]]:
     points = sketch.coreset().points
-    return points[:: 1 + len(points) // _MOST_POINTS, :2].T.tolist()  # type: ignore[no-any-return]
+    return points[:: 1 + len(points) // _MOST_POINTS, :2].T.tolist()

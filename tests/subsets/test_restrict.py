@@ -2,8 +2,14 @@ import numpy as np
 import pytest
 
 from benchmarks.harness import zipf
-from streamgauge.sketches import DecayedSketch, SlidingSketch, SubsetSketch, UniversalSketch, subset
-from streamgauge.sketches.windows import jaccard
+from streamgauge.sketches import (
+    DecayedSketch,
+    SlidingSketch,
+    SubsetSketch,
+    UniversalSketch,
+    jaccard,
+    subset,
+)
 from tests import naive
 
 NAMES = ("distinct", "l1", "l2", "lp:3", "moment:0.5", "entropy", "top:10", "rarity:1")

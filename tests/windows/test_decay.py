@@ -6,8 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.harness import zipf
-from streamgauge.sketches import UniversalSketch, from_bytes
-from streamgauge.sketches.windows import DecayedSketch, jaccard
+from streamgauge.sketches import DecayedSketch, UniversalSketch, from_bytes, jaccard
 from tests import laws, naive
 from tests.windows.test_sliding import counts, fed
 

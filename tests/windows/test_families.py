@@ -3,11 +3,15 @@
 import numpy as np
 import pytest
 
-from streamgauge.sketches import from_bytes
-from streamgauge.sketches.markov import TrajectorySketch
-from streamgauge.sketches.moments import BoxSketch, CascadedSketch
-from streamgauge.sketches.regression import RegressionSketch
-from streamgauge.sketches.windows import DecayedSketch, SlidingSketch
+from streamgauge.sketches import (
+    BoxSketch,
+    CascadedSketch,
+    DecayedSketch,
+    RegressionSketch,
+    SlidingSketch,
+    TrajectorySketch,
+    from_bytes,
+)
 from tests import naive
 
 

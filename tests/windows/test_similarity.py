@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from streamgauge.sketches import UniversalSketch
-from streamgauge.sketches.windows import jaccard
+from streamgauge.sketches import UniversalSketch, jaccard
 from tests import naive
 
 

@@ -8,9 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.harness import zipf
-from streamgauge.sketches import UniversalSketch, from_bytes
+from streamgauge.sketches import SlidingSketch, UniversalSketch, from_bytes, jaccard
 from streamgauge.sketches._items import Items
-from streamgauge.sketches.windows import SlidingSketch, jaccard
 from tests import laws, naive
 
 NAMES = ("distinct", "l1", "l2", "entropy", "lp:3", "top:10", "rarity:1")
