@@ -9,6 +9,7 @@ from numba.extending import intrinsic
 from streamgauge.sketches._jit import Bytes, Hashes, Ints, inline, kernel
 
 _U = np.uint64
+_STRIDE = 256
 _C1 = _U(0x87C37B91114253D5)
 _C2 = _U(0x4CF5AD432745937F)
 # Row n keeps the first n bytes of a 16-byte block.
@@ -45,27 +46,35 @@ def mix(word: Any) -> Any:
 
 @kernel
 def hash_texts(data: Bytes, offsets: Ints, seed: int, hashes: Hashes) -> None:
-    for row in range(len(hashes)):
-        at, end = offsets[row], offsets[row + 1]
-        length = _U(end - at)
-        first = second = _U(seed)
-        while end - at >= 16:
-            first ^= _rotate(_load_word(data, at) * _C1, 31) * _C2
-            first = (_rotate(first, 27) + second) * _U(5) + _U(0x52DCE729)
-            second ^= _rotate(_load_word(data, at + 8) * _C2, 33) * _C1
-            second = (_rotate(second, 31) + first) * _U(5) + _U(0x38495AB5)
-            at += 16
-        if at + 16 <= len(data):  # read past the text, but never past the buffer
-            low = _load_word(data, at) & _TAIL_MASKS[length & _U(15), 0]
-            high = _load_word(data, at + 8) & _TAIL_MASKS[length & _U(15), 1]
-        else:
-            low = high = _U(0)
-            for index in range(end - at):
-                if index < 8:
-                    low |= _U(data[at + index]) << _U(8 * index)
-                else:
-                    high |= _U(data[at + index]) << _U(8 * index - 64)
-        first ^= (_rotate(low * _C1, 31) * _C2) ^ length
-        second ^= (_rotate(high * _C2, 33) * _C1) ^ length
-        first += second
-        hashes[row] = mix(first) + mix(second + first)
+    """Most multiplications come after the last read of a text. They have a loop of their own,
+    which the compiler turns into vector instructions."""
+    firsts, seconds = np.empty(_STRIDE, np.uint64), np.empty(_STRIDE, np.uint64)
+    lows, highs = np.empty(_STRIDE, np.uint64), np.empty(_STRIDE, np.uint64)
+    for start in range(0, len(hashes), _STRIDE):
+        done, ends = hashes[start : start + _STRIDE], offsets[start:]
+        for row in range(len(done)):
+            at, end = ends[row], ends[row + 1]
+            length = _U(end - at)
+            first = second = _U(seed)
+            while end - at >= 16:
+                first ^= _rotate(_load_word(data, at) * _C1, 31) * _C2
+                first = (_rotate(first, 27) + second) * _U(5) + _U(0x52DCE729)
+                second ^= _rotate(_load_word(data, at + 8) * _C2, 33) * _C1
+                second = (_rotate(second, 31) + first) * _U(5) + _U(0x38495AB5)
+                at += 16
+            if at + 16 <= len(data):  # read past the text, but never past the buffer
+                low = _load_word(data, at) & _TAIL_MASKS[length & _U(15), 0]
+                high = _load_word(data, at + 8) & _TAIL_MASKS[length & _U(15), 1]
+            else:
+                low = high = _U(0)
+                for index in range(end - at):
+                    if index < 8:
+                        low |= _U(data[at + index]) << _U(8 * index)
+                    else:
+                        high |= _U(data[at + index]) << _U(8 * index - 64)
+            firsts[row], seconds[row] = first ^ length, second ^ length
+            lows[row], highs[row] = low, high
+        for row in range(len(done)):
+            second = seconds[row] ^ (_rotate(highs[row] * _C2, 33) * _C1)
+            first = (firsts[row] ^ (_rotate(lows[row] * _C1, 31) * _C2)) + second
+            done[row] = mix(first) + mix(second + first)

@@ -158,30 +158,39 @@ def _count(
     start, stop, old_size, most = limits
     counters, edges, bars, cutoff = sieve
     size, mask, weighted = old_size, _U(len(slots) - 1), len(weights) > 0
-    missed = np.empty(STRIDE, np.uint64)
+    absent, present = np.empty(STRIDE + 1, np.uint64), np.empty(STRIDE, np.uint64)
+    entries = np.empty(STRIDE, np.uint32)
     while start < stop and size < most and size + min(STRIDE, stop - start) <= len(hashes):
         end = min(start + STRIDE, stop)
-        # Whether an event hits the table is a coin toss to the processor, so hits in an item's
-        # first slot are counted without a branch, and the other events are listed for later.
-        misses = _U(0)
+        # Whether an event hits the table is a coin toss to the processor. So the first two loops
+        # sort events without a branch: by whether their first slot is taken, and if so, by whom.
+        absences, taken, displaced = _U(0), _U(0), _U(0)
         for event in range(_U(start), _U(end)):
-            found = _U(slots[(items[event] >> _U(1)) & mask])
-            entry = max(found, _U(1)) - _U(1)
-            hit = (found > 0) & (hashes[entry] == items[event])
+            found = slots[(items[event] >> _U(1)) & mask]
+            absent[absences], present[taken], entries[taken] = event, event, found
+            absences += _U(found == 0)
+            taken += _U(found != 0)
+        for place in range(taken):
+            row, entry = present[place], _U(entries[place]) - _U(1)
+            hit = hashes[entry] == items[row]
             if weighted:
-                held[entry] = _plus(held[entry], weights[event] * hit)
+                held[entry] = _plus(held[entry], weights[row] * hit)
             else:
-                held[entry] += hit
-            missed[misses] = event
-            misses += _U(not hit)
-        for miss in range(misses):
-            row = missed[miss]
-            item, weight = items[row], weights[row] if weighted else 1.0
-            slot = _find(slots, hashes, item)
+                held[entry] += np.float64(hit)
+            present[displaced] = row
+            displaced += _U(not hit)
+        for place in range(displaced):
+            row = present[place]
+            slot = _find(slots, hashes, items[row])
             if slots[slot]:
                 entry = _U(slots[slot]) - _U(1)
-                held[entry] = _plus(held[entry], weight)
-                continue
+                held[entry] = _plus(held[entry], weights[row] if weighted else 1.0)
+            else:
+                absent[absences] = row
+                absences += _U(1)
+        for place in range(absences):
+            row = absent[place]
+            item, weight = items[row], weights[row] if weighted else 1.0
             if item > cutoff:
                 layer, first, width = locate(edges, item)
                 column0, sign0 = cell(item, 0, first, width)
@@ -193,6 +202,11 @@ def _count(
                     counters[1, column1] = old1 + sign1 * weight
                     counters[2, column2] = old2 + sign2 * weight
                     continue
+            slot = _find(slots, hashes, item)
+            if slots[slot]:  # it joined earlier in this stride
+                entry = _U(slots[slot]) - _U(1)
+                held[entry] = _plus(held[entry], weight)
+                continue
             hashes[size], held[size], whole[size] = item, weight, item <= cutoff
             origins[size - old_size] = row
             size += 1
