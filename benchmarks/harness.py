@@ -88,7 +88,7 @@ def run_process(command: Sequence[object], **environment: str) -> Run:
         [sys.executable, "-c", parent, *map(str, command)],
         capture_output=True,
         text=True,
-        env={**os.environ, **environment},
+        env={**os.environ, "PYTHONDONTWRITEBYTECODE": "", **environment},  # as installed
         cwd=ROOT,
     )
     if done.returncode:

@@ -1,5 +1,3 @@
-import sys
+from streamgauge.pipelines._cli import run
 
-from streamgauge.pipelines._cli import main
-
-sys.exit(main())
+run()

@@ -13,6 +13,7 @@ from streamgauge.sketches._estimate import UndefinedStatistic
 from streamgauge.sketches.frequency import _statistics
 
 EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
+_ENCODER = json.JSONEncoder(allow_nan=False, check_circular=False)
 
 
 def number(value: float) -> float | int | None:
@@ -24,7 +25,11 @@ def number(value: float) -> float | int | None:
 
 
 def interval(estimate: Estimate) -> dict[str, Any]:
-    return dict(zip(Estimate._fields, map(number, estimate), strict=True))
+    value, low, high = estimate
+    shown = number(value)
+    if low == high == value:
+        return {"value": shown, "low": shown, "high": shown}
+    return {"value": shown, "low": number(low), "high": number(high)}
 
 
 @functools.lru_cache(maxsize=4096)
@@ -51,7 +56,7 @@ def order(
 
 
 def line(result: dict[str, Any]) -> str:
-    return json.dumps(result, allow_nan=False)
+    return _ENCODER.encode(result)
 
 
 @dataclasses.dataclass(frozen=True)

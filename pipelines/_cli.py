@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import gc
 import importlib
 import logging
 import os
@@ -58,6 +59,18 @@ def parse(words: Sequence[str] | None) -> argparse.Namespace:
     return arguments
 
 
+def run() -> NoReturn:
+    """The command as a process of its own."""
+    # Imports and results make many objects and few cycles: at Python's own pace, looking for
+    # cycles takes a fifth of a short run.
+    gc.set_threshold(1_000_000, 50, 50)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # workers fill the cores
+    bytes(31 << 20)  # once glibc has freed so large a block, it reuses those of batches unzeroed
+    status = main()
+    gc.freeze()
+    sys.exit(status)
+
+
 def main(words: Sequence[str] | None = None) -> int:
     """Run a command. 0 is done, 2 a wrong call, 1 anything else."""
     verbose, signals = False, []
@@ -66,7 +79,6 @@ def main(words: Sequence[str] | None = None) -> int:
         signals.append(number)  # a runner may hand the interruption on as another error
         raise KeyboardInterrupt
 
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # workers fill the cores
     try:
         arguments = parse(words)
         verbose = arguments.verbose

@@ -1,5 +1,6 @@
 """The envelope around every sketch's bytes, and arrays inside it (docs/format.md)."""
 
+import functools
 import io
 import zlib
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamgauge.sketches._items import Items
-from streamgauge.sketches._jit import Floats, frozen, kernel
+from streamgauge.sketches._jit import Floats, Ints, frozen, kernel
 
 _MAGIC = b"SGSK"
 _NUMBER_TYPES = tuple(np.dtype(name) for name in ("<i1", "<i2", "<i4", "<f8"))
@@ -28,10 +29,16 @@ def schema(name: str, **fields: Any) -> Any:
 _HEADER = schema("Header", family="string", version="int")
 
 
+@functools.cache
+def _header(family: str, version: int) -> bytes:
+    stream = io.BytesIO()
+    fastavro.schemaless_writer(stream, _HEADER, {"family": family, "version": version})
+    return _MAGIC + stream.getvalue()
+
+
 def seal(family: str, version: int, body_schema: Any, body: dict[str, Any]) -> bytes:
     stream = io.BytesIO()
-    stream.write(_MAGIC)
-    fastavro.schemaless_writer(stream, _HEADER, {"family": family, "version": version})
+    stream.write(_header(family, version))
     fastavro.schemaless_writer(stream, body_schema, body)
     stream.write(zlib.crc32(stream.getvalue()).to_bytes(4, "big"))
     return stream.getvalue()
@@ -87,9 +94,8 @@ def pack_items(items: Items) -> tuple[bytes, bytes]:
 
 def unpack_items(lengths: bytes, texts: bytes) -> Items:
     sizes = unpack_numbers(lengths)
-    require(lengths[0] < 3 and sizes.min(initial=0) >= 0, "a label has an impossible length")
     offsets = np.zeros(len(sizes) + 1, np.int64)
-    offsets[1:] = sizes.cumsum()
+    require(lengths[0] < 3 and _add_up(sizes, offsets), "a label has an impossible length")
     require(offsets[-1] == len(texts), "the labels do not add up to their lengths")
     return Items(np.frombuffer(texts, np.uint8), offsets)
 
@@ -102,3 +108,13 @@ def _narrowest_type(values: Floats) -> int:
             return 3
         largest = max(largest, abs(value))
     return (largest >= 2.0**7) + (largest >= 2.0**15) + (largest >= 2.0**31)
+
+
+@kernel
+def _add_up(sizes: Floats, offsets: Ints) -> bool:
+    """False if a size is negative."""
+    for index in range(len(sizes)):
+        if sizes[index] < 0:
+            return False
+        offsets[index + 1] = offsets[index] + np.int64(sizes[index])
+    return True

@@ -119,6 +119,13 @@ class Items:
         """A row's text for people. Bytes that are not UTF-8 show as escapes."""
         return self.text(row).decode(errors="backslashreplace")
 
+    def labels(self) -> list[str]:
+        data, starts, ends = memoryview(self.data), self.offsets[:-1], self.offsets[1:]
+        if self.codes is not None:
+            starts, ends = starts[self.codes], ends[self.codes]
+        spans = zip(starts.tolist(), ends.tolist(), strict=True)
+        return [str(data[start:end], "utf-8", "backslashreplace") for start, end in spans]
+
     def to_arrow(self) -> pa.Array:
         """The rows as a `large_binary` array."""
         own = self.packed()

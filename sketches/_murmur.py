@@ -19,7 +19,7 @@ _TAIL_MASKS = np.array(
 
 
 @intrinsic
-def _load_word(_: Any, data: Any, at: Any) -> Any:
+def load_word(_: Any, data: Any, at: Any) -> Any:
     """Eight bytes from any alignment, on a little-endian machine."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -57,14 +57,14 @@ def hash_texts(data: Bytes, offsets: Ints, seed: int, hashes: Hashes) -> None:
             length = _U(end - at)
             first = second = _U(seed)
             while end - at >= 16:
-                first ^= _rotate(_load_word(data, at) * _C1, 31) * _C2
+                first ^= _rotate(load_word(data, at) * _C1, 31) * _C2
                 first = (_rotate(first, 27) + second) * _U(5) + _U(0x52DCE729)
-                second ^= _rotate(_load_word(data, at + 8) * _C2, 33) * _C1
+                second ^= _rotate(load_word(data, at + 8) * _C2, 33) * _C1
                 second = (_rotate(second, 31) + first) * _U(5) + _U(0x38495AB5)
                 at += 16
             if at + 16 <= len(data):  # read past the text, but never past the buffer
-                low = _load_word(data, at) & _TAIL_MASKS[length & _U(15), 0]
-                high = _load_word(data, at + 8) & _TAIL_MASKS[length & _U(15), 1]
+                low = load_word(data, at) & _TAIL_MASKS[length & _U(15), 0]
+                high = load_word(data, at + 8) & _TAIL_MASKS[length & _U(15), 1]
             else:
                 low = high = _U(0)
                 for index in range(end - at):

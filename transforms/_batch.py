@@ -42,6 +42,14 @@ def split(batch: Batch, step: int | None) -> Iterator[tuple[bytes, int, Batch]]:
     if keys is None and (step is None or times is None):
         yield b"", 0, batch
         return
+    if keys is None and step and times is not None and (times[1:] >= times[:-1]).all():
+        start = 0
+        while start < size:
+            pane = int(times[start]) // step
+            stop = int(times.searchsorted((pane + 1) * step))
+            yield b"", pane, batch.take(slice(start, stop))
+            start = stop
+        return
     zeros = np.zeros(size, np.int64)
     names, codes = ([b""], zeros) if keys is None else _code(keys)
     panes = zeros if step is None or times is None else times // step

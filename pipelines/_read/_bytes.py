@@ -19,6 +19,7 @@ from streamgauge.pipelines._read._source import (
     Source,
     Split,
 )
+from streamgauge.sketches._jit import Bytes, kernel
 
 _COMPRESSIONS = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"PK\x03\x04": "zip"}
 _MARKS = {
@@ -121,8 +122,18 @@ def blocks(
 
 
 def count_lines(block: bytes) -> int:
-    feeds = int(np.count_nonzero(np.frombuffer(block, np.uint8) == 10))
-    return feeds + block.count(b"\r") - block.count(b"\r\n") if b"\r" in block else feeds
+    """LF, CRLF and CR each end a line."""
+    return _count_lines(np.frombuffer(block, np.uint8)) + block.endswith((b"\r", b"\n"))
+
+
+@kernel
+def _count_lines(data: Bytes) -> int:
+    """Among all bytes but the last."""
+    count = np.uint32(0)
+    for place in range(len(data) - 1):
+        ends = (data[place] == 10) | ((data[place] == 13) & (data[place + 1] != 10))
+        count = np.uint32(count + ends)
+    return int(count)
 
 
 def with_line_feeds(block: bytes) -> bytes:

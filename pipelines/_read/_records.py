@@ -1,13 +1,17 @@
 """Where the records of delimited text begin and end. Arrow parses them, but cannot say this."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
-from streamgauge.sketches._jit import Bytes, Ints, kernel
+from streamgauge.pipelines._read._bytes import count_lines
+from streamgauge.sketches._jit import Bytes, Ints, inline, kernel
+from streamgauge.sketches._murmur import load_word
 
 #: In place of a count of fields: the record's quotes are not closed properly.
 BROKEN = -1
+_ONES = np.uint64(0x0101010101010101)
 
 
 class Records(NamedTuple):
@@ -19,10 +23,19 @@ class Records(NamedTuple):
 def records(text: bytes, delimiter: str, quotes: bool, final: bool) -> Records:
     """The whole records of `text`. If it is `final`, it must end with a line break."""
     data = np.frombuffer(text, np.uint8)
-    room = int(np.count_nonzero(data == 10)) + (text.count(b"\r") if b"\r" in text else 0)
-    found = np.empty((3, room), np.int64)
+    found = np.empty((3, count_lines(text)), np.int64)
     count = _scan(data, ord(delimiter), 34 if quotes else -1, final, found)
     return Records(*found[:, :count])
+
+
+@inline
+def _plain_bytes(word: Any, delimiter: int) -> Any:
+    """How many of eight bytes come before a delimiter, a quote or a line break."""
+    marks = np.uint64(0)
+    for byte in (delimiter, 34, 10, 13):
+        differences = word ^ (_ONES * np.uint64(byte))
+        marks |= (differences - _ONES) & ~differences
+    return np.int64(trailing_zeros(marks & (_ONES << np.uint64(7)))) >> 3
 
 
 @kernel
@@ -34,6 +47,11 @@ def _scan(data: Bytes, delimiter: int, quote: int, final: bool, found: Ints) -> 
         place, fields, breaks, first_break = start, 1, 0, -1
         fresh, broken, end = True, False, -1
         while place < size:
+            if place + 8 < size:
+                plain = _plain_bytes(load_word(data, place), delimiter)
+                place, fresh = place + plain, fresh and plain == 0
+                if plain == 8:
+                    continue
             byte = data[np.uint64(place)]
             place += 1
             if byte == delimiter:
@@ -48,6 +66,11 @@ def _scan(data: Bytes, delimiter: int, quote: int, final: bool, found: Ints) -> 
             elif byte == quote and fresh:
                 closed = False
                 while place < size and not closed:
+                    if place + 8 < size:
+                        plain = _plain_bytes(load_word(data, place), 34)
+                        place += plain
+                        if plain == 8:
+                            continue
                     byte = data[np.uint64(place)]
                     place += 1
                     if byte == quote:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from streamgauge.sketches import _checks
-from streamgauge.sketches._estimate import Estimate, HeavyHitter, exactly
+from streamgauge.sketches._estimate import Estimate, HeavyHitter
 from streamgauge.sketches._items import Items
 from streamgauge.sketches._jit import Floats, Ints
 from streamgauge.sketches.frequency import _statistics
@@ -144,9 +144,10 @@ class Profile:
     def _listed(self, rows: Ints, most: int) -> list[HeavyHitter]:
         items = self._levels.items[rows]
         if self.exact:
-            counts = [exactly(count) for count in self._levels.counts[rows].tolist()]
+            values = lows = highs = self._levels.counts[rows].tolist()
         else:
-            counts = [Estimate(*ends) for ends in self._lookup(items).tolist()]
-        hitters = [HeavyHitter(items.label(row), count) for row, count in enumerate(counts)]
-        hitters.sort(key=lambda hitter: (-abs(hitter.count.value), hitter.item))
-        return hitters[:most]
+            values, lows, highs = self._lookup(items).T.tolist()
+        ranked = sorted(
+            zip([-abs(v) for v in values], items.labels(), values, lows, highs, strict=True)
+        )
+        return [HeavyHitter(entry[1], Estimate._make(entry[2:])) for entry in ranked[:most]]

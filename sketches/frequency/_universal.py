@@ -311,8 +311,9 @@ class UniversalSketch(Sketch):
         require(abs(totals.net) <= totals.gross * 1.001, "the totals contradict each other")
         items = _codec.unpack_items(record["lengths"], record["labels"])
         hashes, held = items.hashes(sketch._seed), _codec.unpack_numbers(record["held"], len(items))
-        require((hashes[1:] > hashes[:-1]).all(), "the items are out of order")
-        require(np.abs(held).max(initial=0) <= totals.gross * 1.001, "a count exceeds the total")
+        in_order, largest = _inspect(hashes, held)
+        require(in_order, "the items are out of order")
+        require(largest <= totals.gross * 1.001, "a count exceeds the total")
         cutoff, whole = int.from_bytes(record["cutoff"], "big"), np.ones(len(items), np.bool_)
         layers = NO_LAYERS
         if cutoff == EVERYTHING:
@@ -343,3 +344,13 @@ def _sum_weights(weights: Floats) -> tuple[float, float, bool, bool]:
         signed |= weight < 0
         fractional |= weight != np.floor(weight)
     return net, gross, signed, fractional
+
+
+@kernel
+def _inspect(hashes: Hashes, held: Floats) -> tuple[bool, float]:
+    """Whether the hashes rise, and the largest absolute count."""
+    in_order, largest = True, 0.0
+    for row in range(len(hashes)):
+        in_order &= row == 0 or hashes[row] > hashes[row - 1]
+        largest = max(largest, abs(held[row]))
+    return in_order, largest
