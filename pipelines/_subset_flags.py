@@ -7,7 +7,7 @@ import dataclasses
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from streamgauge.pipelines._errors import WrongCall
+from streamgauge.pipelines._errors import WrongCall, checking
 
 if TYPE_CHECKING:
     from streamgauge.pipelines._answers import Statistics
@@ -53,15 +53,12 @@ def declared(arguments: argparse.Namespace, **universal: Any) -> SubsetSketch | 
         return None
     from streamgauge.sketches import SubsetSketch
 
-    try:
+    with checking():
         return SubsetSketch(arguments.declare, **given, **universal)
-    except ValueError as error:
-        raise WrongCall(str(error)) from error
 
 
 def adapt(arguments: argparse.Namespace, task: Task) -> Task:
     from streamgauge.pipelines._answers import statistics_of
-    from streamgauge.pipelines._job import checking
     from streamgauge.pipelines._task import is_live
     from streamgauge.sketches import UniversalSketch
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from streamgauge.pipelines import _flags
-from streamgauge.pipelines._errors import WrongCall
+from streamgauge.pipelines._errors import WrongCall, checking
 
 SUMMARY = "moments of a grid on which each event adds to every cell of a box"
 
@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
             "--low and --high must name the same number of columns, from 1 to 3, "
             f"not {axes} and {len(arguments.high)}"
         )
-    from streamgauge.pipelines._job import checking, run_job
+    from streamgauge.pipelines._job import run_job
     from streamgauge.pipelines._task import Task
     from streamgauge.sketches.moments._boxes import BoxSketch, statistic
 

@@ -5,7 +5,7 @@ import functools
 from typing import Any
 
 from streamgauge.pipelines import _flags
-from streamgauge.pipelines._errors import WrongCall
+from streamgauge.pipelines._errors import WrongCall, checking
 
 SUMMARY = "the norm of the rows' norms, and the heaviest rows; --p 0 finds scanners"
 
@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from streamgauge.pipelines._job import checking, run_job
+    from streamgauge.pipelines._job import run_job
     from streamgauge.pipelines._task import Task
     from streamgauge.sketches.moments._cascaded import CascadedSketch, exponents
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from streamgauge.pipelines import _flags
-from streamgauge.pipelines._errors import Refusal, WrongCall
+from streamgauge.pipelines._errors import Refusal, WrongCall, checking
 
 SUMMARY = "k-median centres of points that are inserted and deleted"
 
@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     if (arguments.low is None) != (arguments.high is None):
         raise WrongCall("give both --low and --high, or neither")
-    from streamgauge.pipelines._job import checking, run_job
+    from streamgauge.pipelines._job import run_job
     from streamgauge.pipelines._task import Task, is_live
     from streamgauge.sketches import KMedianSketch
 

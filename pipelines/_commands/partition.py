@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from streamgauge.pipelines import _flags
-from streamgauge.pipelines._errors import WrongCall
+from streamgauge.pipelines._errors import WrongCall, checking
 
 SUMMARY = "group a network's states by their transitions, and give the chain between the groups"
 
@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise WrongCall("--source and --target must name the same number of columns")
     if not state and arguments.block is not None:
         raise WrongCall("--block is for a walk, given by --state")
-    from streamgauge.pipelines._job import checking, run_job
+    from streamgauge.pipelines._job import run_job
     from streamgauge.pipelines._task import Task
     from streamgauge.sketches import MarkovSketch, TrajectorySketch
 

@@ -8,7 +8,7 @@ import sys
 from typing import Any
 
 from streamgauge.pipelines import _flags, _subset_flags
-from streamgauge.pipelines._errors import WrongCall, printable
+from streamgauge.pipelines._errors import WrongCall, checking, printable
 
 SUMMARY = "the size that an error needs, or the error that a size buys"
 
@@ -72,10 +72,8 @@ def _plans(arguments: argparse.Namespace) -> list[dict[str, Any]]:
     options = {
         name: getattr(arguments, name) for name in ("error", "max_bytes", "skewed", "largest")
     }
-    try:
+    with checking():
         plans = {name: plan(what, arguments.items, **options) for name, what in asked.items()}
-    except (ValueError, TypeError) as error:
-        raise WrongCall(str(error)) from error
     return [{"statistic": name, **found._asdict()} for name, found in plans.items()]
 
 
