@@ -8,8 +8,9 @@ import numpy as np
 
 from streamgauge.sketches import _checks
 from streamgauge.sketches._jit import Floats
+from streamgauge.sketches._matrix import matrix
 from streamgauge.sketches.clustering import _solver
-from streamgauge.sketches.clustering._grid import LARGEST, matrix
+from streamgauge.sketches.clustering._grid import LARGEST
 
 MOST_CENTERS = 1000
 

@@ -85,22 +85,6 @@ def default_resolution(low: Floats, high: Floats) -> float:
     return float(f"1e{math.ceil(math.log10(step))}")
 
 
-def matrix(name: str, values: Any, dimensions: int | None = None) -> Floats:
-    """Rows of coordinates, or an Arrow, pandas or polars table, as float64 of shape (n, d)."""
-    if hasattr(values, "columns"):
-        names = getattr(values, "column_names", values.columns)
-        values = np.column_stack([_checks.floats(name, values[column]) for column in names])
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        raise ValueError(f"{name} must all have the same number of coordinates") from None
-    if array.shape == (0,) and dimensions:
-        array = array.reshape(0, dimensions)
-    if array.ndim != 2 or not array.shape[1] or dimensions not in (None, array.shape[1]):
-        raise ValueError(f"{name} must have shape (n, {dimensions or 'd'}), not {array.shape}")
-    return _checks.floats(name, array.reshape(-1)).reshape(array.shape)
-
-
 @inline
 def mix(value: Any, salt: int) -> np.uint64:
     """SplitMix64's output `salt` steps after the state `value`."""

@@ -10,9 +10,10 @@ import numpy as np
 from streamgauge.sketches import _checks, _codec
 from streamgauge.sketches._contract import Input, Sketch
 from streamgauge.sketches._jit import Flags, Floats, Ints
+from streamgauge.sketches._matrix import matrix
 from streamgauge.sketches.clustering import _reading
 from streamgauge.sketches.clustering._coreset import MOST_CENTERS, Clustering, Coreset
-from streamgauge.sketches.clustering._grid import Grid, Sites, matrix
+from streamgauge.sketches.clustering._grid import Grid, Sites
 from streamgauge.sketches.clustering._kset import PRIME, RecoveryError
 from streamgauge.sketches.clustering._tables import Tables, shapes_for
 from streamgauge.sketches.clustering._tally import Tally

@@ -12,6 +12,7 @@ from streamgauge.sketches import _checks, _codec
 from streamgauge.sketches._contract import Input, Sketch
 from streamgauge.sketches._estimate import Estimate, UndefinedStatistic, exactly
 from streamgauge.sketches._jit import Flags, Floats, Ints
+from streamgauge.sketches._matrix import matrix
 from streamgauge.sketches.frequency._universal import MOST_BYTES, Totals, UniversalSketch
 from streamgauge.sketches.moments import _peaks, _tally
 from streamgauge.sketches.moments._coverage import Coverage
@@ -91,7 +92,8 @@ class BoxSketch(Sketch):
 
     def update_many(self, lows: Any, highs: Any, weights: Any = None) -> None:
         """Add boxes, both ends included: arrays or tables with a column for each dimension."""
-        lows, highs = self._ends("lows", lows), self._ends("highs", highs)
+        lows = matrix("lows", lows, self._dimensions)
+        highs = matrix("highs", highs, self._dimensions)
         if len(lows) != len(highs):
             raise ValueError(f"highs has {len(highs)} entries for {len(lows)} lows")
         missing = np.isnan(lows) | np.isnan(highs)
@@ -141,19 +143,6 @@ class BoxSketch(Sketch):
             asked, other = ("lp", "moment") if root else ("moment", "lp")
             raise UndefinedStatistic(f"{asked}:{p:g} overflows a float; ask for {other}:{p:g}")
         return Estimate(*ends.tolist())
-
-    def _ends(self, name: str, values: Any) -> Floats:
-        if hasattr(values, "column_names"):  # Arrow
-            columns = values.columns
-        else:
-            array = np.asarray(values)
-            if array.ndim not in (1, 2):
-                raise ValueError(f"{name} must have a row for each box, not shape {array.shape}")
-            flat = [array] * (1 if len(array) else self._dimensions)
-            columns = flat if array.ndim == 1 else list(array.T)
-        if len(columns) != self._dimensions:
-            raise ValueError(f"{name} has {len(columns)} columns for {self._dimensions} dimensions")
-        return np.stack([_checks.floats(name, column) for column in columns], axis=1)
 
     def _add(self, addition: Lattice) -> None:
         self._parts.append(addition)

@@ -266,7 +266,7 @@ def test_a_failed_recovery_is_an_error():
         ([[1, 1]], [1, 1], "weights has 2 entries"),
         ([[1, 1, 1]], None, r"shape \(n, 2\)"),
         ([1, 1], None, r"shape \(n, 2\)"),
-        ([[1, 1], [1]], None, "same number of coordinates"),
+        ([[1, 1], [1]], None, "same length"),
         ([["a", "b"]], None, "must be numbers"),
     ],
 )

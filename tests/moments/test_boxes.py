@@ -173,7 +173,7 @@ def test_bad_input_is_named_and_changes_nothing():
         (lambda: sketch.update_many([[0, 0.5]], [[1, 1]]), "lows must be whole"),
         (lambda: sketch.update_many([[0, 0]], [[1, 2**53 + 1]]), "highs must be whole"),
         (lambda: sketch.update_many([[0, 0]], [[1, float("inf")]]), "highs must be whole"),
-        (lambda: sketch.update_many([0, 0], [1, 1]), "lows has 1 columns for 2 dimensions"),
+        (lambda: sketch.update_many([0, 0], [1, 1]), r"lows must have shape \(n, 2\)"),
         (lambda: sketch.update_many([[0, 0]], [[1, 1]] * 2), "highs has 2 entries"),
         (lambda: sketch.update_many([[0, 0]], [[1, 1]], [1e200]), "weights"),
         (lambda: sketch.merge(BoxSketch(3, SMALL)), "dimensions"),
