@@ -12,7 +12,7 @@ from benchmarks.regressions import heavy_rows, loss_at, model_of, optimum, orlic
 from streamgauge.sketches import RegressionSketch, SlidingSketch
 
 ROWS, KEPT, SEEDS = 1_000_000, 3000, 5
-LOSSES = [("l1", None), ("l2", None), ("huber", None), ("fair", None), ("l1l2", None)]
+LOSSES = ["l1", "l2", "huber", "fair", "l1l2"]
 
 
 def _rivals(features: np.ndarray, targets: np.ndarray, seed: int) -> list[RegressionSketch]:
@@ -28,14 +28,15 @@ def _rivals(features: np.ndarray, targets: np.ndarray, seed: int) -> list[Regres
     return [single, merged, uniform]
 
 
-def _excess(rows: np.ndarray, seeds: int, scale: float) -> tuple[list[list[str]], list]:
+def _excess(rows: np.ndarray, seeds: int) -> tuple[list[list[str]], list]:
     runs = [_rivals(rows[:, :-2], rows[:, -1], seed) for seed in range(seeds)]
     lines = []
-    for loss, unit in [*LOSSES, ("huber", scale)]:
-        models = [[model_of(rival.fit(loss, scale=unit)) for rival in run] for run in runs]
+    for loss, scale in [("huber", None), *((loss, "norm") for loss in LOSSES)]:
+        fits = [[rival.fit(loss, scale=scale) for rival in run] for run in runs]
+        models, unit = [[model_of(fit) for fit in run] for run in fits], fits[0][0].scale
         losses = np.array([[loss_at(loss, rows, one, unit)[0] for one in run] for run in models])
         least = min(optimum(loss, rows, models[0][0], unit), losses.min())
-        name = f"{loss}, scale {unit:g}" if unit else loss
+        name = f"{loss}, fitted scale {unit:.3g} (the default)" if unit else f"{loss} norm"
         lines.append([name, *(percent(round(x, 9)) for x in losses.max(axis=0) / least - 1)])
     return lines, runs
 
@@ -130,7 +131,7 @@ def _flights() -> np.ndarray:
 def run() -> list[Table]:
     features, targets, _ = heavy_rows(np.random.default_rng(0), ROWS)
     rows, names = table(features, targets), ["Sketch", "100 shards merged", "Uniform sample"]
-    excess, runs = _excess(rows, SEEDS, 1.0)
+    excess, runs = _excess(rows, SEEDS)
     return [
         Table(
             "Loss above the full-data optimum",
@@ -167,6 +168,6 @@ def run() -> list[Table]:
             "Every third of 3,000,000 US flights of 2001: minutes of delay from distance, hour, "
             "weekday, month and three indicators of the origin. The worst of 3 seeds.",
             ["Loss", *names],
-            _excess(_flights(), 3, 15.0)[0],
+            _excess(_flights(), 3)[0],
         ),
     ]

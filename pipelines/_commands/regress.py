@@ -7,27 +7,29 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from streamgauge.pipelines import _flags
-from streamgauge.pipelines._errors import WrongCall
+from streamgauge.pipelines._errors import WrongCall, checking
 
-SUMMARY = "a linear model under the L1, L2, Huber or another Orlicz norm"
+SUMMARY = "a linear model that resists outliers, under Huber's loss, L1 or another"
+
+
+def _scale(text: str) -> float | str:
+    try:
+        return text if text == "norm" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor norm") from None
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--target", required=True, metavar="COL", help="what is predicted")
     add("--features", type=_flags.columns, required=True, metavar="COL[,COL]", help="from what")
-    add(
-        "--loss",
-        default="huber",
-        metavar="NAME",
-        help="l1, l2, huber, fair or l1l2 (huber); to discount outliers, use l1 or give --scale",
-    )
+    add("--loss", default="huber", metavar="NAME", help="l1, l2, huber, fair or l1l2 (huber)")
     add(
         "--scale",
-        type=float,
+        type=_scale,
         metavar="SIZE",
-        help="the residual, in the target's units, at which the loss turns from square to linear; "
-        "by default the residuals' own norm",
+        help="the residual, in the target's units, at which the loss turns from square to linear "
+        "(twice the median residual); norm minimises the Orlicz norm, which is near least squares",
     )
     add("--no-intercept", action="store_true", help="force the model through the origin")
     add("--weight", metavar="COL", help="each row's weight, which must not be negative (1)")
@@ -43,7 +45,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise WrongCall(f"--target {arguments.target} is also one of --features")
     if intercept and "intercept" in features:
         raise WrongCall("a feature called intercept needs --no-intercept")
-    from streamgauge.pipelines._job import checking, run_job
+    from streamgauge.pipelines._job import run_job
     from streamgauge.pipelines._task import Task
     from streamgauge.sketches import RegressionSketch
 
@@ -66,6 +68,7 @@ def _answer(features: Sequence[str], options: Mapping[str, Any], sketch: Any) ->
         "exact": fit.exact,
         "coefficients": {name: _number(value) for name, value in model.items()},
         "loss": _number(fit.loss),
+        "scale": fit.scale,
         "rank": fit.rank,
     }
 

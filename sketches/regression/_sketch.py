@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
 from streamgauge.sketches import _checks, _codec
 from streamgauge.sketches._contract import Input, Sketch
 from streamgauge.sketches._jit import Floats
+from streamgauge.sketches._matrix import matrix
 from streamgauge.sketches.regression._calibrate import calibrated
 from streamgauge.sketches.regression._sampling import Sample, Sieve, reduce, triangle
 from streamgauge.sketches.regression._solve import Fit, Loss, solve
@@ -95,7 +96,7 @@ class RegressionSketch(Sketch):
         `features` is a list of rows, an array of shape (n, dimensions), or an Arrow, pandas or
         polars table. `targets` and `weights` are columns. Weights must not be negative.
         """
-        table = _matrix(features, self._dimensions)
+        table = matrix("features", features, self._dimensions)
         given = len(table)
         targets = _checks.floats("targets", targets, given)
         weights = np.ones(given) if weights is None else _checks.floats("weights", weights, given)
@@ -126,23 +127,30 @@ class RegressionSketch(Sketch):
         self,
         loss: str | Callable[[Any], Any] = "huber",
         *,
-        scale: float | None = None,
+        scale: float | Literal["norm"] | None = None,
         intercept: bool = True,
     ) -> Fit:
-        """The linear model whose residuals r have the least norm: the α with Σ G(|r| / α) = 1.
-
-        That α grows with the stream, so that on many rows a G that starts as a parabola acts as
-        least squares does. To discount outliers, use "l1" or give a `scale`.
+        """The linear model whose residuals r have the least loss. By default it resists outliers.
 
         Args:
             loss: "l1", "l2", "huber", "fair", "l1l2", or a convex, increasing G with G(0) = 0.
-            scale: minimise Σ G(|r| / scale) instead, the M-estimate; in the target's units.
+            scale: a size in the target's units, to minimise Σ G(|r| / scale), the M-estimate.
+                Or "norm", to minimise the Orlicz norm: the α with Σ G(|r| / α) = 1. That α grows
+                with the stream, so a G that starts as a parabola then acts as least squares.
+                By default "huber", "fair" and "l1l2" take twice the median residual of the L1
+                fit, and other losses take "norm".
             intercept: False forces the model through the origin.
         """
-        curve = Loss.of(loss)
-        scale = None if scale is None else _checks.positive("scale", scale)
-        model, least, rank = solve(*self._embedding(), curve, bool(intercept), scale)
-        return Fit(tuple(model[1:].tolist()), float(model[0]), least, rank, self._root is None)
+        curve, unit = Loss.of(loss), None
+        if scale is None:
+            unit = 0.0 if curve.bends else None
+        elif not isinstance(scale, str):
+            unit = _checks.positive("scale", scale)
+        elif scale != "norm":
+            raise ValueError(f'scale must be a number or "norm", not {scale!r}')
+        model, least, rank, unit = solve(*self._embedding(), curve, bool(intercept), unit)
+        exact = self._root is None
+        return Fit(tuple(model[1:].tolist()), float(model[0]), least, rank, exact, unit)
 
     def sample(self) -> tuple[Floats, Floats, Floats]:
         """Copies of the kept rows' features, targets and weights: the subspace embedding."""
@@ -266,21 +274,3 @@ class RegressionSketch(Sketch):
 
 def _weighted(sample: Sample) -> Floats:
     return sample.rows * np.sqrt(sample.weights)[:, None]
-
-
-def _matrix(features: Any, dimensions: int) -> Floats:
-    """Rows, or a table of columns, as float64 with nulls as NaN."""
-    if hasattr(features, "columns"):
-        names = getattr(features, "column_names", features.columns)
-        table = np.column_stack([_checks.floats("features", features[name]) for name in names])
-    else:
-        try:
-            table = np.asarray(features)
-        except ValueError:
-            raise ValueError(f"features must be rows of {dimensions} numbers each") from None
-        table = _checks.floats("features", table.reshape(-1)).reshape(table.shape)
-    if table.ndim == 1 and (dimensions == 1 or not len(table)):
-        return table.reshape(-1, dimensions)
-    if table.ndim != 2 or table.shape[1] != dimensions:
-        raise ValueError(f"features must have shape (n, {dimensions}), not {table.shape}")
-    return table

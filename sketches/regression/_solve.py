@@ -1,4 +1,4 @@
-"""The coefficients of least Orlicz norm on weighted rows.
+"""The coefficients of least Orlicz norm, or the M-estimate, on weighted rows.
 
 Each round takes the direction of reweighted least squares, goes to the lowest Σ w G(|r| / α) along
 it, and solves for α anew. That lowers the norm for every convex G. It compares slopes and never
@@ -17,6 +17,9 @@ from streamgauge.sketches.frequency._statistics import each
 from streamgauge.sketches.regression._sampling import NOISE, triangle, whitener
 
 _ROUNDS = 200
+#: A fitted scale, in median residuals. Under normal noise that is 1.35 standard deviations, at
+#: which Huber's estimate is 95% as efficient as least squares.
+_MEDIANS = 2.0
 _Curve = Callable[[Floats], Floats]
 
 
@@ -25,24 +28,28 @@ class Fit(NamedTuple):
 
     coefficients: tuple[float, ...]
     intercept: float
-    #: The residuals' Orlicz norm, or Σ G(|residual| / scale) if a scale was given.
+    #: Σ G(|residual| / scale); without a scale, the residuals' Orlicz norm; at 0, their L1 norm.
     loss: float
     #: How many of the columns, the intercept's included, are independent.
     rank: int
     #: True if the sketch held every row, so that nothing was estimated.
     exact: bool
+    #: The scale that was given or fitted, or None if the Orlicz norm was minimised.
+    scale: float | None
 
 
 class Loss(NamedTuple):
     value: _Curve
     slope: _Curve
+    #: Whether it turns from a parabola into a line, at a scale that can be fitted.
+    bends: bool = False
 
     @classmethod
     def of(cls, loss: str | Callable[[Any], Any]) -> "Loss":
         if isinstance(loss, str):
             if loss not in LOSSES:
                 raise ValueError(f"loss must be one of {', '.join(LOSSES)}, not {loss!r}")
-            return cls(LOSSES[loss], SLOPES[loss])
+            return cls(LOSSES[loss], SLOPES[loss], loss not in ("l1", "l2"))
         if not callable(loss):
             raise TypeError(f"loss must be a name or a function, not {loss!r}")
         value = each(loss)
@@ -64,10 +71,13 @@ class Loss(NamedTuple):
 
 def solve(
     rows: Floats, weights: Floats, loss: Loss, intercept: bool, scale: float | None
-) -> tuple[Floats, float, int]:
-    """The intercept and coefficients for rows [1, features, target], their loss, and the rank."""
+) -> tuple[Floats, float, int, float | None]:
+    """The intercept and coefficients for rows [1, features, target], their loss, rank and scale.
+
+    A scale of None stands for the Orlicz norm, and one of 0 is replaced by a fitted one.
+    """
     if not len(rows):
-        return np.zeros(rows.shape[1] - 1), 0.0, 0
+        return np.zeros(rows.shape[1] - 1), 0.0, 0, scale
     shares = weights / weights.sum()
     centre = np.zeros(rows.shape[1])
     if intercept:
@@ -79,12 +89,29 @@ def solve(
     transform = transform[:, :rank] * design.any(axis=0, keepdims=True).T
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         basis = design @ transform
-        solution = _descend(basis, targets, weights, loss, scale) if rank else np.zeros(0)
+        solution = basis.T @ (shares * targets)  # least squares, as the basis is orthonormal
+        if scale == 0:
+            solution = _descend(basis, targets, weights, Loss.of("l1"), None, solution, 1e-3)
+            sizes = np.abs(targets - basis @ solution)
+            rounding = NOISE * (np.median(np.abs(rows[:, -1])) + 1e-2 * (shares @ sizes))
+            median = _median(sizes, weights, rank)
+            # Where most rows fit exactly, the scale vanishes and the loss becomes L1.
+            scale, loss = (_MEDIANS * median, loss) if median > rounding else (0.0, Loss.of("l1"))
+        solution = _descend(basis, targets, weights, loss, scale, solution, 1e-7)
         sizes = np.abs(targets - basis @ solution)
-        least = norm(loss, sizes, weights) if scale is None else weights @ loss.value(sizes / scale)
+        least = weights @ loss.value(sizes / scale) if scale else norm(loss, sizes, weights)
     model = transform @ solution
     model[0] += centre[-1] - centre[:-1] @ model
-    return model + 0.0, float(least), rank
+    return model + 0.0, float(least), rank, scale
+
+
+def _median(sizes: Floats, weights: Floats, rank: int) -> float:
+    """The median size of an L1 fit's residuals, but for the `rank` that it always makes zero."""
+    order = np.argsort(sizes)
+    counted = weights[order]
+    counted[:rank] -= np.minimum(counted[:rank], 1.0)
+    sums = np.cumsum(counted)
+    return float(sizes[order[np.searchsorted(sums, sums[-1] / 2)]])
 
 
 def norm(loss: Loss, sizes: Floats, weights: Floats) -> float:
@@ -101,19 +128,25 @@ def norm(loss: Loss, sizes: Floats, weights: Floats) -> float:
 
 
 def _descend(
-    basis: Floats, targets: Floats, weights: Floats, loss: Loss, scale: float | None
+    basis: Floats,
+    targets: Floats,
+    weights: Floats,
+    loss: Loss,
+    scale: float | None,
+    solution: Floats,
+    tolerance: float,
 ) -> Floats:
     from scipy.linalg import lstsq
 
     shares = weights / weights.sum()
-    solution = basis.T @ (shares * targets)  # least squares, as the basis is orthonormal
-    for _ in range(_ROUNDS):
+    for _ in range(_ROUNDS if len(solution) else 0):
         residuals = targets - basis @ solution
         sizes = np.abs(residuals)
         if sizes.max() <= 1e-15 * np.abs(targets).max():
             break
         alpha = scale or norm(loss, sizes, weights)
-        typical = max(float(np.median(sizes)), 1e-9 * float(shares @ sizes))
+        median = float(np.median(sizes))
+        typical = max(median, 1e-9 * float(shares @ sizes))
         floored = np.maximum(sizes, 1e-7 * typical) / alpha
         stiffness = shares * loss.slope(floored) / floored
         if not 0 < stiffness.max() < np.inf:
@@ -124,7 +157,7 @@ def _descend(
         change = basis @ direction
         step = _line_search(loss, residuals / alpha, change / alpha, shares)
         solution = solution + step * direction
-        if max(abs(step), 1.0) * np.abs(change).max() <= 1e-7 * typical:
+        if max(abs(step), 1.0) * np.abs(change).max() <= max(tolerance * median, 1e-7 * typical):
             break
     return solution
 

@@ -41,7 +41,7 @@ def test_a_sliding_window_follows_a_change_of_regime_within_one_window():
         recent.update_many(features[stop - 2000 : stop], targets[stop - 2000 : stop])
         seen[stop] = model_of(from_bytes(recent.to_bytes()).window().fit())[:-1]
     assert seen[30_000] == pytest.approx(OLD, abs=0.02)
-    assert abs(seen[34_000][2]) < 2
+    assert seen[32_000][2] > 4.5 > -4.5 > seen[38_000][2]  # it sides with the majority
     assert seen[40_000] == pytest.approx(NEW, abs=0.02)
 
 
@@ -88,6 +88,7 @@ def test_the_command_counts_missing_and_bad_rows(tmp_path):
         "exact": True,
         "coefficients": pytest.approx({"x": 2, "c": 0, "intercept": 1}, abs=1e-5),
         "loss": pytest.approx(2 * 893),
+        "scale": None,
         "rank": 2,
     }
     outcome = call("regress", path, flags)
@@ -95,6 +96,17 @@ def test_the_command_counts_missing_and_bad_rows(tmp_path):
     assert "61 used + 1 skipped + 0 late + 2 bad" in outcome.err
     (found,) = results("regress", path, flags, "--no-intercept")
     assert found["coefficients"] == pytest.approx({"x": 2, "c": 1 / 7}, abs=1e-5)
+
+
+def test_the_default_resists_outliers_and_the_norm_does_not(tmp_path):
+    features, targets = plane(20_000, noise=0.1)
+    targets[::20] += 1000
+    columns = {"a": features[:, 0], "b": features[:, 1], "y": targets}
+    pq.write_table(pa.table(columns), path := tmp_path / "rows.parquet")
+    (robust,), (plain,) = (results("regress", path, FLAGS + more) for more in ("", " --scale norm"))
+    assert models([robust])[0] == pytest.approx(OLD, abs=0.03)
+    assert 0.1 < robust["scale"] < 0.2
+    assert models([plain])[0] == pytest.approx(least_squares(features, targets))
 
 
 def test_an_empty_input_gives_zeros(tmp_path):
@@ -112,7 +124,7 @@ def test_keys_and_windows(rows):
 
 def test_every_step_fits_all_rows_so_far(rows):
     found, (features, targets) = (
-        results("regress", rows, FLAGS, "--time t --every 100s"),
+        results("regress", rows, FLAGS, "--time t --every 100s --loss l2"),
         regimes(40_000),
     )
     exact = [least_squares(features[:n], targets[:n]) for n in range(10_000, 40_001, 10_000)]
@@ -140,6 +152,7 @@ def test_the_latest_rows_alone(rows, flags):
         ("--target y --features a,z", "z"),
         (f"{FLAGS} --loss tukey", "l1, l2, huber"),
         (f"{FLAGS} --scale 0", "scale"),
+        (f"{FLAGS} --scale wide", "neither a number nor norm"),
         (f"{FLAGS} --max-rows 5", "from 16"),
     ],
 )

@@ -108,13 +108,13 @@ def test_l1_matches_a_linear_program(seed):
     assert fit.loss == pytest.approx(np.abs(table(features, targets) @ model_of(fit)).sum())
 
 
-@pytest.mark.parametrize("scale", [None, 0.5])
+@pytest.mark.parametrize("scale", ["norm", 0.5])
 @pytest.mark.parametrize("loss", ["l2", "huber", "fair", "l1l2"])
 def test_smooth_losses_match_a_search_without_gradients(loss, scale):
     features, targets = plane(12, noise=5)
-    rows = table(features, targets)
+    rows, unit = table(features, targets), None if scale == "norm" else scale
     best = minimize(
-        lambda model: loss_at(loss, rows, np.append(model, -1), scale)[0],
+        lambda model: loss_at(loss, rows, np.append(model, -1), unit)[0],
         np.zeros(3),
         method="Powell",
         tol=1e-10,
@@ -142,7 +142,10 @@ def test_embedding_and_loss_with_heavy_tails_and_high_leverage(shards):
     assert (np.abs(kept).max(axis=1) > 100).sum() == 10
     white = np.linalg.inv(np.linalg.qr(rows, mode="r"))
     for loss in ("l1", "huber", "fair"):
-        model = model_of(sketch.fit(loss))
+        fit = sketch.fit(loss)
+        model, unit = model_of(fit), fit.scale
+        assert loss_at(loss, rows, model, unit)[0] <= 1.02 * optimum(loss, rows, model, unit)
+        model = model_of(sketch.fit(loss, scale="norm"))
         assert loss_at(loss, rows, model)[0] <= 1.02 * optimum(loss, rows, model)
         for x in [model, *white.T]:
             sampled = orlicz_norm(loss, table(kept, values) @ x, weights)
@@ -180,19 +183,40 @@ def test_a_column_that_is_almost_always_zero_and_appears_late():
 
 
 @pytest.mark.parametrize("size", [1e3, 1e12])
-def test_l1_and_a_scale_discount_outliers(size):
+def test_all_named_losses_but_l2_discount_outliers(size):
     features, targets = plane(50_000, noise=0.1)
     targets[::100] += size
     sketch = sketch_of(features, targets)
-    for fit in (sketch.fit("l1"), sketch.fit("huber", scale=0.2)):
+    named = [sketch.fit(loss) for loss in ("l1", "fair", "l1l2")]
+    for fit in (sketch.fit(), sketch.fit("huber", scale=0.2), *named):
         assert model_of(fit)[:-1] == pytest.approx([2, -3, 5], abs=0.03)
+
+
+@pytest.mark.parametrize("rows", [2000, 50_000])
+@pytest.mark.parametrize("unit", [1e-20, 1, 1e20])
+def test_the_fitted_scale_is_twice_the_median_residual(rows, unit):
+    features, targets = plane(rows)
+    noise = np.abs(targets - features @ [2, -3] - 5)
+    fit = sketch_of(features, targets * unit).fit()
+    assert fit.scale / unit == pytest.approx(2 * np.median(noise), rel=0.06)
+    assert sketch_of(features, targets).fit(scale="norm").scale is None
+
+
+@pytest.mark.parametrize("rows", [7, 500, 20_000])
+@pytest.mark.parametrize("slope", [0, 2.1])
+def test_where_most_rows_fit_exactly_the_default_is_l1(rows, slope):
+    features = np.random.default_rng(0).standard_normal((rows, 1))
+    targets = slope * features[:, 0] + 100 * (np.arange(rows) % 10 == 3)
+    fit = sketch_of(features, targets).fit()
+    assert model_of(fit)[:-1] == pytest.approx([slope, 0], abs=1e-6)
+    assert (fit.scale, fit.loss) == (0, pytest.approx(10 * rows if rows > 7 else 100, rel=0.05))
 
 
 @pytest.mark.parametrize("loss", LOSSES)
 def test_degenerate_streams(loss):
-    assert RegressionSketch(2).fit(loss) == ((0, 0), 0, 0, 0, True)
-    assert sketch_of([[1, 2]], [3]).fit(loss) == ((0, 0), 3, 0, 1, True)
-    assert sketch_of(np.zeros((9000, 1)), np.zeros(9000)).fit(loss) == ((0,), 0, 0, 1, False)
+    assert RegressionSketch(2).fit(loss)[:5] == ((0, 0), 0, 0, 0, True)
+    assert sketch_of([[1, 2]], [3]).fit(loss)[:5] == ((0, 0), 3, 0, 1, True)
+    assert sketch_of(np.zeros((9000, 1)), np.zeros(9000)).fit(loss)[:5] == ((0,), 0, 0, 1, False)
     perfect = sketch_of(*plane(9000, noise=0)).fit(loss)
     assert model_of(perfect)[:-1] == pytest.approx([2, -3, 5])
 
@@ -238,6 +262,8 @@ COLUMNS = {"a": [0, 1, None, 3, 4, 5, 6], "b": [1.0, 0.0, 1.0, 5.0, math.inf, 2.
         pa.record_batch(COLUMNS),
         pd.DataFrame(COLUMNS).astype({"a": "Int64"}),
         pl.DataFrame(COLUMNS),
+        pa.table(COLUMNS).rename_columns(["x", "x"]),
+        pd.DataFrame(COLUMNS).set_axis(["x", "x"], axis=1),
     ],
 )
 def test_rows_with_missing_values_are_counted_and_set_aside(features):
@@ -274,6 +300,8 @@ def test_the_callers_arrays_are_not_shared():
         (lambda s: s.fit(np.sqrt), "convex"),
         (lambda s: s.fit(np.exp), "0 at 0"),
         (lambda s: s.fit(scale=0), "scale"),
+        (lambda s: s.fit(scale="auto"), "scale"),
+        (lambda s: s.update_many(pa.table({}), []), "features must have shape"),
     ],
 )
 def test_bad_input_is_named_and_changes_nothing(call, message):
