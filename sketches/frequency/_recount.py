@@ -15,6 +15,7 @@ from streamgauge.sketches.frequency._layers import EVERYTHING, ROWS, Layers
 from streamgauge.sketches.frequency._profile import Profile
 from streamgauge.sketches.frequency._summary import Summary
 from streamgauge.sketches.frequency._table import Table
+from streamgauge.sketches.frequency._tally import stored_universal
 from streamgauge.sketches.frequency._universal import MOST_WEIGHT, UniversalSketch
 
 _ONE_COLUMN = frozen(np.array([0, 1], np.int64))
@@ -175,9 +176,3 @@ class RecountSketch(Sketch):
         _codec.require(0 <= sketch._events <= sketch._first.events, "the events do not add up")
         _codec.require(np.abs(sketch._counts).max(initial=0) <= MOST_WEIGHT, "a count is too large")
         return sketch
-
-
-def stored_universal(blob: bytes) -> UniversalSketch:
-    """A universal sketch inside another's bytes. No other family is opened, so none can nest."""
-    _codec.require(_codec.unseal(blob)[0] == UniversalSketch._FAMILY, "the inner sketch is wrong")
-    return from_bytes(blob)

@@ -14,20 +14,20 @@ from streamgauge.sketches._contract import Input, Sketch, from_bytes
 from streamgauge.sketches._estimate import Estimate
 from streamgauge.sketches._items import Items
 from streamgauge.sketches._jit import Flags, Floats
+from streamgauge.sketches.frequency import _tally
 from streamgauge.sketches.frequency._layers import EVERYTHING
 from streamgauge.sketches.frequency._levels import Levels
 from streamgauge.sketches.frequency._profile import Profile
 from streamgauge.sketches.frequency._summary import budget_of
 from streamgauge.sketches.frequency._table import Entries
+from streamgauge.sketches.frequency._tally import Tally, part
 from streamgauge.sketches.frequency._universal import (
     DEFAULT_BYTES,
     MOST_BYTES,
     Totals,
     UniversalSketch,
 )
-from streamgauge.sketches.moments import _tally
 from streamgauge.sketches.moments._oracle import Oracle, among
-from streamgauge.sketches.moments._tally import Tally, part
 
 LEAST_BYTES = 8192
 _HEADER_BYTES = 128

@@ -13,8 +13,9 @@ from streamgauge.sketches._contract import Input, Sketch
 from streamgauge.sketches._estimate import Estimate, UndefinedStatistic, exactly
 from streamgauge.sketches._jit import Flags, Floats, Ints
 from streamgauge.sketches._matrix import matrix
+from streamgauge.sketches.frequency import _tally
 from streamgauge.sketches.frequency._universal import MOST_BYTES, Totals, UniversalSketch
-from streamgauge.sketches.moments import _peaks, _tally
+from streamgauge.sketches.moments import _peaks
 from streamgauge.sketches.moments._coverage import Coverage
 from streamgauge.sketches.moments._lattice import MOST_LEVEL, REACH, Lattice, combined
 

@@ -12,12 +12,13 @@ from streamgauge.sketches._contract import Input, Sketch
 from streamgauge.sketches._estimate import Estimate, HeavyHitter
 from streamgauge.sketches._items import Items
 from streamgauge.sketches._jit import Floats
+from streamgauge.sketches.frequency import _tally
 from streamgauge.sketches.frequency._layers import EVERYTHING
 from streamgauge.sketches.frequency._levels import Levels
+from streamgauge.sketches.frequency._tally import Tally, part
 from streamgauge.sketches.frequency._universal import MOST_BYTES, Totals, UniversalSketch
-from streamgauge.sketches.moments import _cells, _tally
+from streamgauge.sketches.moments import _cells
 from streamgauge.sketches.moments._rows import Rows
-from streamgauge.sketches.moments._tally import Tally, part
 
 DEFAULT_BYTES, LEAST_BYTES = 2 << 20, 1 << 16
 _HEADER_BYTES = 256

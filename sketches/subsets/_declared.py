@@ -12,11 +12,8 @@ import numpy as np
 from streamgauge.sketches import _checks, _codec
 from streamgauge.sketches._contract import Input, Sketch, from_bytes
 from streamgauge.sketches._items import Items
-from streamgauge.sketches._jit import Floats, frozen
-from streamgauge.sketches.frequency._layers import EVERYTHING, NO_LAYERS
 from streamgauge.sketches.frequency._profile import Profile
-from streamgauge.sketches.frequency._recount import stored_universal
-from streamgauge.sketches.frequency._table import NO_ENTRIES, Entries, Table
+from streamgauge.sketches.frequency._tally import Tally, part, stored_universal
 from streamgauge.sketches.frequency._universal import DEFAULT_BYTES, UniversalSketch
 from streamgauge.sketches.subsets._answer import Declaring, Design
 from streamgauge.sketches.subsets._family import CELL_BITS, Family, Forgotten, Intervals
@@ -160,12 +157,13 @@ class SubsetSketch(Sketch):
         samples, repeated = [], False
         for start in range(0, len(present), _CHUNK):
             chunk = slice(start, start + _CHUNK)
-            part = present[chunk]
-            entries = _gathered(part, None if given is None else given[chunk], self._plain.seed)
+            some, tally = present[chunk], Tally(self._plain.seed)
+            tally.add(some, part(given, chunk))
+            entries = tally.entries()
             with np.errstate(over="ignore"):
                 masses = np.stack([entries.held**power for power in self._powers], axis=1)
             samples.append(sample_of(self._family, entries.items, entries.hashes, masses))
-            repeated |= len(entries.hashes) < len(part)
+            repeated |= len(entries.hashes) < len(some)
         mass = self._mass_with(sum(sample.masses[:, -1].sum() for sample in samples))
         self._plain.update_many(items, amounts)
         self._mass, self._repeated = mass, self._repeated or repeated
@@ -206,9 +204,9 @@ class SubsetSketch(Sketch):
         Each start and each end of an interval's cell is a piece, hence the logarithm.
         """
         most, limit = 0.0, items or math.inf
-        for part in self._family.parts:
-            crowd = min(part.least, limit) if isinstance(part, Intervals) else 0
-            most += part.dimension * (1 + math.log(max(crowd / self._size, 1)))
+        for one in self._family.parts:
+            crowd = min(one.least, limit) if isinstance(one, Intervals) else 0
+            most += one.dimension * (1 + math.log(max(crowd / self._size, 1)))
         return math.ceil(min(most * (self._size + 1) * (1 + len(self._powers)), limit))
 
     def _mass_with(self, more: float) -> float:
@@ -306,13 +304,3 @@ def _margin_for_all(log_members: float) -> float:
     if log_chance < -700:
         return math.sqrt(-2 * log_chance)
     return round(max(_MARGIN, -NormalDist().inv_cdf(math.exp(log_chance))), 2)
-
-
-def _gathered(items: Items, weights: Floats | None, seed: int) -> Entries:
-    """Each distinct item once, with the sum of its weights."""
-    table, done = Table(NO_ENTRIES), 0
-    events = (items.hashes(seed), frozen(np.zeros(0) if weights is None else weights))
-    admit_all = (*NO_LAYERS, np.zeros(0), np.uint64(EVERYTHING))
-    while done < len(items):
-        done = table.count(items, events, done, admit_all, len(items) + 1)
-    return table.entries()

@@ -1,4 +1,4 @@
-"""Exact counts by item, and the exact totals that every sketch of this family keeps."""
+"""Exact counts by item, exact totals, and universal sketches as parts of other sketches."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from streamgauge.sketches import _checks, _codec
+from streamgauge.sketches._contract import from_bytes
 from streamgauge.sketches._items import Items
 from streamgauge.sketches._jit import Flags, Floats, frozen
 from streamgauge.sketches.frequency._layers import EVERYTHING, NO_LAYERS
@@ -57,12 +58,15 @@ def read_totals(record: dict[str, Any]) -> Totals:
     return totals
 
 
+def stored_universal(blob: bytes) -> UniversalSketch:
+    """A universal sketch inside another's bytes. No other family is opened, so none can nest."""
+    _codec.require(_codec.unseal(blob)[0] == UniversalSketch._FAMILY, "the inner sketch is wrong")
+    return from_bytes(blob)
+
+
 def read_inner(blob: bytes, like: UniversalSketch, totals: Totals) -> UniversalSketch:
     """A universal sketch stored inside another sketch, whose own totals are `totals`."""
-    family, version, body = _codec.unseal(blob)
-    schemas = UniversalSketch._SCHEMAS
-    _codec.require(family == like._FAMILY and version in schemas, "a part is of the wrong kind")
-    inner = UniversalSketch._from_record(_codec.read_record(body, schemas[version]), version)
+    inner = stored_universal(blob)
     _codec.require(inner._settings() == like._settings(), "a part has the wrong size or seed")
     _codec.require(inner._totals.gross <= totals.gross * 1.001, "a part exceeds the total")
     return inner
