@@ -140,9 +140,14 @@ def _cost_of_function(g: Callable[[Any], Any], items: int, largest: int, error: 
         except OverflowError:
             return math.inf
 
-    jump, drop, sharp_at = growth_of(_statistics.each(unbounded), largest, error)
+    jump, drop, zero_to, sharp_at = growth_of(_statistics.each(unbounded), largest, error)
     # Sub-polynomial has no meaning on a finite range; allow for the factors of a logarithm.
     allowed, warnings = 2 * math.log2(largest + 3), []
+    if zero_to:
+        warnings.append(
+            f"g is zero up to a count of {zero_to:,}: no small sketch has a relative error where "
+            "nearly all counts are that small, even in two passes"
+        )
     if jump > allowed:
         warnings.append(
             f"g grows faster than x², {_by(jump)}: no small sketch can answer where "
@@ -158,5 +163,5 @@ def _cost_of_function(g: Callable[[Any], Any], items: int, largest: int, error: 
             f"g varies sharply near {sharp_at:,}, and one pass knows large counts only roughly: "
             "use two passes"
         )
-    modulus = math.sqrt(min(max(jump, drop), items))
+    modulus = math.sqrt(items if zero_to else min(max(jump, drop), items))
     return _Cost(60 * modulus, 20 * math.sqrt(min(drop, items)), modulus, tuple(warnings))

@@ -19,6 +19,7 @@ class Growth(NamedTuple):
 
     jump: float  #: the largest g(y) / g(x) ÷ (y / x)², for x <= y
     drop: float  #: the largest g(x) / g(y), for x <= y
+    zero_to: int  #: g is zero up to this count; `jump` is of the counts beyond
     sharp_at: int | None  #: a large count where a light item's worth of noise changes g
 
 
@@ -47,7 +48,8 @@ def growth_of(g: Callable[[Floats], Floats], largest: int, error: float) -> Grow
         if (values < 0).any() or not values.any():
             raise ValueError("plan needs a function that is never negative, and not always zero")
         # A zero is an endless drop or jump; 0/0 and ∞/∞ say nothing.
-        per_square = values / counts**2
+        first = int(np.argmax(values != 0))
+        per_square, zero_to = (values / counts**2)[first:], int(counts[first - 1]) if first else 0
         jump = np.fmax.reduce(per_square / np.minimum.accumulate(per_square), initial=1)
         drop = np.fmax.reduce(np.maximum.accumulate(values) / values, initial=1)
         for step in (1, 2, 5, 16, 50):
@@ -57,5 +59,5 @@ def growth_of(g: Callable[[Floats], Floats], largest: int, error: float) -> Grow
                 moved = np.abs(g(at + step) - here) > error * here
                 sharp = moved & (values[step - 1] < here / np.sqrt(at))
                 if sharp.any():
-                    return Growth(float(jump), float(drop), int(at[sharp][0]))
-    return Growth(float(jump), float(drop), None)
+                    return Growth(float(jump), float(drop), zero_to, int(at[sharp][0]))
+    return Growth(float(jump), float(drop), zero_to, None)
