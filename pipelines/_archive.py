@@ -69,8 +69,11 @@ class Run:
     @classmethod
     def begin(cls, folder: str, about: Mapping[str, Any], overwrite: bool) -> Run:
         folder = _storage.absolute(folder)
-        if _storage.exists(f"{folder}/{_MANIFEST}") and not overwrite:
-            raise WrongCall(f"{folder} holds an archive; give --overwrite to replace it")
+        if _storage.exists(path := f"{folder}/{_MANIFEST}"):
+            if not re.match(rb'\s*($|\{\s*"format": \d+,\s*"run")', _storage.read(path)):
+                raise WrongCall(f"{path} is not streamgauge's; choose another --output")
+            if not overwrite:
+                raise WrongCall(f"{folder} holds an archive; give --overwrite to replace it")
         if (
             not _storage.is_remote(folder)
             and _storage.exists(folder)
@@ -162,11 +165,13 @@ class Archive:
             if self.manifest["format"] != FORMAT:
                 raise Refusal(f"{folder} is from a later release; upgrade streamgauge")
             self.live: bool = self.manifest["state"] == "live"
-            whole = self.live or all(map(_RESULTS.fullmatch, self.manifest["files"]))
+            fields, windows = self.manifest, self.manifest["windows"]
+            names = [] if self.live else fields["files"]
             if not (
-                whole
-                and re.fullmatch(_RUN, self.manifest["run"])
-                and self.manifest["windows"]["kind"]
+                re.fullmatch(_RUN, fields["run"])
+                and len(set(filter(_RESULTS.fullmatch, names))) == len(names)
+                and {"command", "columns", "key"} <= set(fields)
+                and {"kind", "disjoint"} <= set(windows)
             ):
                 raise ValueError
         except (ValueError, KeyError, TypeError, RecursionError):

@@ -14,7 +14,7 @@ from apache_beam.transforms.window import GlobalWindows
 from streamgauge.pipelines import _progress, _runners
 from streamgauge.pipelines._archive import TALLIES, Run, set_aside
 from streamgauge.pipelines._errors import Refusal
-from streamgauge.pipelines._read import _files
+from streamgauge.pipelines._read import _files, _survey
 from streamgauge.pipelines._read._decode import Decoded, Wanted, decode
 from streamgauge.pipelines._read._source import Source, Split
 from streamgauge.pipelines._sink import WriteRecords
@@ -54,6 +54,7 @@ class _SketchSplits(beam.DoFn):
         tally: Counter[str] = Counter()
         for chunk in _files.chunks(split):
             decoded = decode(chunk, self._wanted, source.dialect)
+            _survey.check_decided(decoded, source.name)
             batch = decoded.batch
             if batch.times is None and self._schedule.logs:  # the input's order stands for time
                 batch = batch._replace(

@@ -10,16 +10,29 @@ import pkgutil
 import re
 import signal
 import sys
+import warnings
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
-from streamgauge.pipelines import _commands
+from streamgauge.pipelines import _commands, _flags
 from streamgauge.pipelines._errors import Refusal, WrongCall, printable
 
 _FIRST = ("demo", "measure", "query", "compare", "report")
 
 
+class _Store(argparse.Action):
+    def __call__(self, _: Any, given: Any, value: Any, flag: str | None = None) -> None:
+        if self.type is _flags.columns and getattr(given, self.dest):
+            raise WrongCall(f"{flag} is given twice; join several columns by commas")
+        setattr(given, self.dest, value)
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.register("action", None, _Store)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # -05:00 and -122.5,37 are no flags
+
     def error(self, message: str) -> NoReturn:
         raise WrongCall(f"{message} (see {self.prog} --help)")
 
@@ -92,6 +105,8 @@ def main(words: Sequence[str] | None = None) -> int:
                 for number in (signal.SIGINT, signal.SIGTERM):
                     before = signal.signal(number, interrupt)
                     arguments.cleanup.callback(signal.signal, number, before)
+            arguments.cleanup.enter_context(warnings.catch_warnings())
+            warnings.showwarning = _warn
             arguments.run(arguments)
             sys.stdout.flush()
     except (Exception, KeyboardInterrupt) as error:
@@ -106,6 +121,10 @@ def main(words: Sequence[str] | None = None) -> int:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return error.status if isinstance(error, Refusal) else 1
     return 0
+
+
+def _warn(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"streamgauge: warning: {printable(str(message))}", file=sys.stderr)
 
 
 def _told(error: BaseException) -> str:

@@ -72,6 +72,8 @@ def _time_form(text: str) -> str:
     if text not in _TIME_FORMS and "%" not in text:
         forms = ", ".join(_TIME_FORMS)
         raise argparse.ArgumentTypeError(f"{text!r} is none of {forms}, or a strptime pattern")
+    if "%" in text and not re.search("%[YyG]", text):
+        raise argparse.ArgumentTypeError(f"{text!r} has no year")
     return text
 
 
@@ -187,9 +189,8 @@ def add_job(parser: argparse.ArgumentParser) -> None:
     add(
         "--idle",
         type=duration,
-        default=60.0,
         metavar="TIME",
-        help="after this silence, time moves on without events (1m); 0 is never",
+        help="the silence after which time moves on; 0 is never (1m, or with --watch 0)",
     )
     add("--resume", action="store_true", help="go on writing to the live archive in --output")
     add("--kafka-config", metavar="FILE", help="client settings, one name=value a line")

@@ -4,7 +4,7 @@ import argparse
 import itertools
 import sys
 
-from streamgauge.pipelines import _runners, _show, _task
+from streamgauge.pipelines import _runners, _show, _storage, _task
 from streamgauge.pipelines._archive import TALLIES, Archive, Run
 from streamgauge.pipelines._backfill import backfill
 from streamgauge.pipelines._errors import WrongCall, checking, printable
@@ -48,6 +48,8 @@ def execute(
         raise WrongCall(f"{arguments.runner} needs --output, at a place that its workers can write")
     wanted = task.wanted(arguments)
     sources = _task.sources(arguments, wanted)
+    if arguments.save and _storage.absolute(arguments.save) in {source.path for source in sources}:
+        raise WrongCall(f"--save would replace the input {arguments.save}")
     if schedule.step and wanted.time:
         _survey.check_windows(sources, wanted, schedule.step)
     run = Run.begin(

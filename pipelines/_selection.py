@@ -4,6 +4,7 @@ import dataclasses
 import datetime
 import json
 import os
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -41,6 +42,8 @@ def instant(time: Time) -> int | None:
                 f"{time!r} is not a time, such as 2026-01-31 or 2026-01-31T09:00Z"
             ) from None
     if time is None or not isinstance(time, datetime.date):
+        if time is not None and not abs(time) < 1e11:
+            raise WrongCall(f"{time:.0f} is too large for seconds since the epoch")
         return None if time is None else round(time * 1_000_000)
     if not isinstance(time, datetime.datetime):
         time = datetime.datetime.combine(time, datetime.time())
@@ -104,15 +107,19 @@ class Selection:
 
     def records(self) -> Iterator[tuple[Record, Archive]]:
         """Windows that end after the start, and no later than the end."""
+        unseen = set(self.keys or ())
         for archive in self.archives:
             for record in archive.records(self.start, self.end):
                 if self.keys is not None and record.key not in self.keys:
                     continue
+                unseen.discard(record.key or "")
                 if record.end is None and (self.start, self.end) != (None, None):
                     raise WrongCall(f"the windows of {archive.name} have no times")
                 after = self.start is None or (record.end or 0) > self.start
                 if after and (self.end is None or (record.end or 0) <= self.end):
                     yield record, archive
+        if unseen:
+            warnings.warn(f"no window has the key {min(unseen)!r}", stacklevel=2)
 
     def stored(self) -> Iterator[Total]:
         for record, archive in self.records():
@@ -134,6 +141,12 @@ class Selection:
                 raise WrongCall(
                     f"--by must be a multiple of the windows of {archive.name}: {stored}"
                 )
+            mine, first = (_measured(a) for a in (archive, self.archives[0]))
+            if mine != first:  # columns may have other names in another source, so this is no error
+                warnings.warn(
+                    f"adding {archive.name} ({mine}) to {self.archives[0].name} ({first})",
+                    stacklevel=2,
+                )
         totals: dict[tuple[str | None, int], Total] = {}
         for record, archive in self.records():
             key, period = None if merge_keys else record.key, (record.start or 0) // by if by else 0
@@ -149,6 +162,13 @@ class Selection:
             if self.end is not None:
                 total.end = min(self.end, (period + 1) * by) if by else self.end
         return totals.values()
+
+
+def _measured(archive: Archive) -> str:
+    columns = {**archive.manifest["columns"], "key": archive.manifest["key"]}
+    return "; ".join(
+        f"{name}: {','.join(names)}" for name, names in columns.items() if names
+    ).lower()
 
 
 def _add(total: Total, record: Record, sketch: Any, archive: Archive) -> None:

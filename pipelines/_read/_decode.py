@@ -70,13 +70,15 @@ def decode(chunk: Chunk, wanted: Wanted, dialect: Dialect) -> Decoded:
 
     def numbers(name: str) -> Any:
         try:
-            values, wrong = _numbers.read(_single(chunk, name, "a number"), dialect.decimal)
+            _single(chunk, name, "a number")
+            values, wrong = _numbers.read(
+                chunk.written(name), dialect.decimal, chunk.numbers.get(name)
+            )
         except pa.ArrowNotImplementedError:
             raise Refusal(
                 f"the column {name} holds {chunk.columns[name].type}, not numbers"
             ) from None
-        if wrong is not None:
-            faults.append((f"{name} is not a finite number (or needs --decimal)", wrong))
+        faults.extend((f"{name} {reason}", rows) for reason, rows in wrong)
         absent.append(np.isnan(values))
         return values
 

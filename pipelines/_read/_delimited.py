@@ -1,82 +1,20 @@
 """CSV, TSV and their kin. Every cell is read as text, so that no item is ever retyped."""
 
-import csv
-import dataclasses
 import functools
 import itertools
 import re
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from streamgauge.pipelines._errors import Refusal, WrongCall
-from streamgauge.pipelines._read import _bytes
+from streamgauge.pipelines._read import _bytes, _header
 from streamgauge.pipelines._read._records import BROKEN, records
-from streamgauge.pipelines._read._source import Chunk, Reject, Source, Split, excerpt, find, locate
+from streamgauge.pipelines._read._source import Chunk, Reject, Source, Split, excerpt
 
-_DELIMITERS = ",\t;|"
-_ONE_COLUMN = "\x1f"  # a delimiter that text does not hold
-_TITLE_LINES = 100
-
-
-def inspect(source: Source, sample: bytes, wanted: Sequence[str]) -> Source:
-    """The header is the first line that has all the wanted columns, by whatever delimiter."""
-    dialect = source.dialect
-    lines = _bytes.with_line_feeds(sample).decode(errors="replace").split("\n")[:_TITLE_LINES]
-    candidates = dialect.delimiter or _DELIMITERS
-    if dialect.header:
-        for number in range(len(lines)):
-            readings = [(d, *_cells(lines[number:], d, dialect.quotes)) for d in candidates]
-            for delimiter, columns, height in sorted(readings, key=lambda r: -len(r[1])):
-                if all(find(name, columns) is not None for name in wanted):
-                    heading = lines[number].encode() if height == 1 else b""
-                    source = dataclasses.replace(source, heading=heading, preamble=number + height)
-                    return _described(source, delimiter, columns, wanted)
-    rows = [line for line in lines[:20] if line.strip()] or [""]
-    widths = {d: [len(_cells([row], d, dialect.quotes)[0]) for row in rows] for d in candidates}
-    usual = {d: max(widths[d], key=widths[d].count) for d in candidates}
-    best = sorted(candidates, key=lambda d: (usual[d] < 2, -widths[d].count(usual[d]), -usual[d]))
-    delimiter = best[0]
-    if not dialect.header:
-        if len(best) > 1 and all(min(widths[d]) == max(widths[d]) > 1 for d in best[:2]):
-            raise Refusal(
-                f"{source.name} may be split by {best[0]!r} or {best[1]!r}; give --delimiter"
-            )
-        return _described(source, delimiter, [str(n + 1) for n in range(usual[delimiter])], wanted)
-    columns = _cells([rows[widths[delimiter].index(usual[delimiter])]], delimiter, dialect.quotes)[
-        0
-    ]
-    hint = ". Without a header, give --no-header and columns by number, or --format lines"
-    if "\ufffd" in "".join(columns):
-        hint = ". The header is not UTF-8; give --encoding"
-    locate(wanted, columns, source.name, hint)
-    raise WrongCall(f"{source.name} has no header with the columns {', '.join(wanted)}")
-
-
-def _cells(lines: Sequence[str], delimiter: str, quotes: bool) -> tuple[list[str], int]:
-    """The first record's cells, and how many lines it takes."""
-    quoting: Any = csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE
-    reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, quoting=quoting)
-    try:
-        return next(reader, []), reader.line_num
-    except csv.Error:
-        return [], 1
-
-
-def _described(source: Source, delimiter: str, columns: list[str], wanted: Sequence[str]) -> Source:
-    if len(columns) == 1 and not source.dialect.delimiter:
-        delimiter = _ONE_COLUMN
-    return dataclasses.replace(
-        source,
-        dialect=dataclasses.replace(source.dialect, delimiter=delimiter),
-        columns=columns,
-        fields=locate(wanted, columns, source.name),
-        padded=len(columns) > 1 and all(column.startswith(" ") for column in columns[1:]),
-    )
+inspect = _header.inspect
 
 
 def _cut(source: Source, text: bytes) -> int:

@@ -45,10 +45,11 @@ def form_of(sample: bytes) -> str | None:
 def inspect(source: Source, sample: bytes, wanted: Sequence[str]) -> Source:
     """Fields may be rare, so reading goes on until all are seen, or for 100,000 records."""
     seen: dict[str, None] = {}
-    for _, record in itertools.islice(_records(Split(source), SAMPLE_BYTES), 100_000):
-        before = len(seen)
+    records = itertools.islice(_records(Split(source), SAMPLE_BYTES), 100_000)
+    for number, (_, record) in enumerate(records, 1):
         seen.update(dict.fromkeys(_objects.names(record)))
-        if len(seen) > 10_000 or (len(seen) > before and all(find(n, list(seen)) for n in wanted)):
+        alike = not number % 1000 and all(find(name, list(seen)) for name in wanted)
+        if len(seen) > 10_000 or alike or all(name in seen for name in wanted):
             break
     if not seen and source.dialect.format == "json" and not sample.strip(b"[] \t\r\n"):
         seen = dict.fromkeys(wanted)

@@ -14,7 +14,7 @@ from streamgauge.pipelines._read._source import Chunk, Reject, Source, Split, ex
 _QUOTED = r'(?:[^"\\]|\\.)*'
 #: The common log format, or the combined one with anything after it.
 _ENTRY = (
-    r"^(?P<client>\S+) (?P<ident>\S+) (?P<user>.+?) \[(?P<time>[^\]]+)\] "
+    r"^(?:(?P<host>\S+:\d+) )?(?P<client>\S+) (?P<ident>\S+) (?P<user>\S+) \[(?P<time>[^\]]+)\] "
     rf'"(?P<request>{_QUOTED})" (?P<status>\d{{3}}|-) (?P<bytes>\d+|-)'
     rf'(?: "(?P<referrer>{_QUOTED})" "(?P<agent>{_QUOTED})".*|\s*)$'
 )

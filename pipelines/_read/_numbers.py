@@ -11,6 +11,10 @@ MISSING = pa.array(
     ["", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "nan", "null", "none", "\\n"]
 )
 _SPACES = " '’\u00a0\u202f\u2009"
+_LARGEST = 1e100  # so that no sum of squares overflows
+UNDECIDED_MARK = "has a comma that may be for decimals or thousands (give --decimal)"
+#: Why some rows have no value, and which.
+Faults = list[tuple[str, Flags]]
 
 
 class Ambiguous(Exception):
@@ -58,30 +62,37 @@ def decimal_evidence(column: pa.Array) -> tuple[str | None, str | None]:
     return mark, max(both.to_pylist(), key=lambda text: "," in text, default=None)
 
 
-def read(column: pa.Array, decimal: str | None) -> tuple[Floats, Flags | None]:
-    """The numbers, NaN where missing or wrong; and which are wrong, if any are."""
+def read(
+    column: pa.Array, decimal: str | None, known: pa.Array | None = None
+) -> tuple[Floats, Faults]:
+    """The numbers, NaN where missing or wrong. `known` has some for the column's nulls."""
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
-    wrong = None
+    faults: Faults = []
     if is_text(column):
         try:
             column = column.cast(pa.int64() if decimal == "," else pa.float64())
         except pa.ArrowInvalid:
-            column, wrong = _parse(column, decimal)
-    values = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-    if (infinite := np.isinf(values)).any():
-        return np.where(infinite, np.nan, values), infinite if wrong is None else wrong | infinite
-    return values, wrong
+            column = _parse(column, decimal, faults)
+    column = column.cast(pa.float64(), safe=False)
+    values = (column if known is None else pc.coalesce(column, known)).to_numpy(
+        zero_copy_only=False
+    )
+    if (huge := np.abs(values) > _LARGEST).any():
+        return np.where(huge, np.nan, values), [*faults, (f"is beyond {_LARGEST:g} in size", huge)]
+    return values, faults
 
 
-def _parse(column: pa.Array, decimal: str | None) -> tuple[pa.Array, Flags]:
+def _parse(column: pa.Array, decimal: str | None, faults: Faults) -> pa.Array:
     coded = column.dictionary_encode()
     texts = as_text(coded.dictionary)
     good = _written_with(texts, decimal or ".")
-    if decimal is None:  # nothing has said whether such a comma is for decimals or thousands
+    if decimal is None:
         doubtful = pc.and_(pc.match_substring(texts, ","), _written_with(texts, ","))
+        faults.append((UNDECIDED_MARK, flags(doubtful.take(coded.indices))))
         good, decimal = pc.and_not(good, doubtful), "."
+    faults.append(("is not a number", flags(pc.invert(good).take(coded.indices))))
     plain = pc.replace_substring_regex(pc.if_else(good, texts, None), rf"[^\d{decimal}eE+\-−(]", "")
     plain = pc.replace_substring_regex(plain, r"^(.*)-$", r"-\1")  # as ledgers write it
     plain = pc.replace_substring(pc.replace_substring_regex(plain, r"^[−(]", "-"), ",", ".")
-    return plain.cast(pa.float64()).take(coded.indices), flags(pc.invert(good).take(coded.indices))
+    return plain.cast(pa.float64()).take(coded.indices)

@@ -51,8 +51,15 @@ def chunk_of(records: Iterable[tuple[int, Any]], fields: Mapping[str, str]) -> C
             blank += 1
         else:
             rejects.append(Reject(position, "not an object", f"a {type(record).__name__}"))
-    columns = {name: _column([row[place] for row in rows]) for place, name in enumerate(fields)}
-    return Chunk(columns, np.array(positions, np.int64), rejects, blank)
+    columns, numbers = {}, {}
+    for place, name in enumerate(fields):
+        values = [row[place] for row in rows]
+        columns[name] = _column(values)
+        if pa.types.is_large_binary(columns[name].type) and float in set(map(type, values)):
+            numbers[name] = pa.array(
+                [v if type(v) is float else None for v in values], pa.float64()
+            )
+    return Chunk(columns, np.array(positions, np.int64), rejects, blank, numbers)
 
 
 def _fault(row: list[Any], wanted: Sequence[str]) -> str | None:

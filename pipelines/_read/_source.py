@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from streamgauge.pipelines._errors import WrongCall
 from streamgauge.sketches._jit import Ints
@@ -73,6 +74,17 @@ class Chunk(NamedTuple):
     positions: Ints | range
     rejects: Sequence[Reject] = ()
     blank: int = 0  #: empty rows, and repeated headers
+    #: For a column that mixes texts and numbers, and so holds texts: its numbers, else null.
+    numbers: Mapping[str, pa.Array] = {}
+
+    def written(self, name: str) -> pa.Array:
+        """A column without the numbers that no decimal mark applies to."""
+        column = self.columns[name]
+        return (
+            pc.if_else(self.numbers[name].is_valid(), None, column)
+            if name in self.numbers
+            else column
+        )
 
 
 def excerpt(record: bytes | memoryview) -> str:

@@ -1,6 +1,7 @@
 """Before a job starts: check every input, and settle what is decided once for all of them."""
 
 import dataclasses
+import re
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -18,8 +19,10 @@ from streamgauge.pipelines._read._source import (
     Source,
     Split,
 )
+from streamgauge.pipelines._read._time_text import UNDECIDED_ORDER
 
 MOST_WINDOWS = 1_000_000  #: of one key in a backfill
+_IN_ARCHIVE = re.compile(r"(.*/|)run-[0-9a-f]{12}/(results|bad|late|rows)/[^/]+")
 Evidence = Callable[[pa.Array], tuple[str | None, str | None]]
 
 
@@ -29,7 +32,7 @@ def survey(
     """The files with rows, each once. `names` has what to call a path, where not by itself."""
     files: dict[str, tuple[str, int]] = {}
     for pattern in patterns:
-        found = _storage.match(pattern)
+        found = matches(pattern)
         if not found:
             raise WrongCall(f"no file matches {pattern}")
         for path, size in found.items():
@@ -38,6 +41,14 @@ def survey(
         _files.inspect(path, *file, dialect, wanted.columns) for path, file in files.items()
     )
     return settle([source for source in inspected if source], wanted)
+
+
+def matches(pattern: str) -> dict[str, int]:
+    """The files and their sizes, without those of archives that lie among them."""
+    found = _storage.match(pattern)
+    stored = {path: parts[1] for path in found if (parts := _IN_ARCHIVE.fullmatch(path))}
+    manifests = {f"{folder}manifest.json" for folder in stored.values()}
+    return {p: n for p, n in found.items() if p == pattern or not (p in stored or p in manifests)}
 
 
 def settle(sources: list[Source], wanted: Wanted) -> list[Source]:
@@ -104,18 +115,29 @@ def _plain(column: pa.Array) -> pa.Array:
 def _decide(
     sources: list[Source], names: Sequence[str], evidence: Evidence, wary: bool
 ) -> tuple[str | None, str | None]:
-    """Read on while there is doubt, until a value settles it. Gives the answer and the doubt."""
+    """Read each file on while there is doubt, until a value settles it. Gives the one answer of
+    all the files, and a value that is in doubt."""
+    answers: dict[str, str] = {}
     doubt = None
-    for chunk in _chunks(sources, SAMPLE_BYTES):
-        texts = [c for c in (_plain(chunk.columns[name]) for name in names) if _numbers.is_text(c)]
-        if texts:
-            answer, example = evidence(pa.concat_arrays([c.cast(pa.large_binary()) for c in texts]))
+    for source in sources:
+        for chunk in _chunks([source], SAMPLE_BYTES):
+            texts = [c for name in names if _numbers.is_text(c := _plain(chunk.written(name)))]
+            answer = example = None
+            if texts:
+                answer, example = evidence(
+                    pa.concat_arrays([c.cast(pa.large_binary()) for c in texts])
+                )
             doubt = example or doubt
             if answer:
-                return answer, None
-        if len(chunk.positions) and not doubt and not wary:
-            break
-    return None, doubt
+                answers.setdefault(answer, source.name)
+            if answers or (len(chunk.positions) and not (texts and (doubt or wary))):
+                break
+    if len(answers) > 1:
+        ways = " and ".join(f"{name} has {answer!r}" for answer, name in answers.items())
+        raise Refusal(
+            f"the files write {', '.join(names)} in different ways: {ways}; measure them apart"
+        )
+    return next(iter(answers), None), doubt
 
 
 def _chunks(sources: Sequence[Source], size: int) -> Iterator[Chunk]:
@@ -128,6 +150,13 @@ def scan(sources: Sequence[Source], wanted: Wanted, size: int = BLOCK_BYTES) -> 
     for source in sources:
         for chunk in _files.chunks(Split(source), size):
             yield decode(chunk, wanted, source.dialect)
+
+
+def check_decided(decoded: Decoded, name: str) -> None:
+    """A doubt that the samples did not show ends a backfill, as it would have before the start."""
+    for reject in decoded.rejects:
+        if reject.reason.endswith((_numbers.UNDECIDED_MARK, UNDECIDED_ORDER)):
+            raise Refusal(f"{name}:{reject.position}: {reject.reason}: {reject.record[:200]}")
 
 
 def check_windows(sources: Sequence[Source], wanted: Wanted, step: int) -> None:

@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 ORDERS = ("day-first", "month-first")
+UNDECIDED_ORDER = "may have its day or its month first (give --time-format)"
 NUMERIC_DATE = r"^(?P<first>\d{1,2})[/.-] ?(?P<second>\d{1,2})[/.-] ?(?P<year>\d{4}|\d{2})\b"
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _APACHE = re.compile(r"\[?(\d\d)/(\w{3})/(\d{4}):(\d\d:\d\d:\d\d) ([+-]\d{4})\]?")
@@ -15,9 +16,14 @@ def parse(text: str, form: str | None) -> datetime.datetime:
     """Raises ValueError, with a reason, if the text is not a whole date with an optional time."""
     if form and "%" in form:
         try:
-            return datetime.datetime.strptime(text, form)
-        except ValueError:
+            moment = datetime.datetime.strptime(text, form)
+        except (ValueError, re.error):
             raise ValueError(f"is not a time of the form {form}") from None
+        if "%Z" not in form or moment.tzinfo:
+            return moment
+        if not re.search("(?i)UTC|GMT", text):  # strptime also takes this machine's own zone
+            raise ValueError(f"is not a time of the form {form}")
+        return moment.replace(tzinfo=datetime.UTC)
     try:
         return _parse(text, form)
     except _Unknown:
@@ -39,10 +45,12 @@ def _parse(text: str, order: str | None) -> datetime.datetime:
     elif date := re.match(NUMERIC_DATE, text):
         first, second, year = map(int, date.groups())
         if order not in ORDERS and first != second:
-            raise _Unknown("may have its day or its month first (give --time-format)")
+            raise _Unknown(UNDECIDED_ORDER)
         day, month = (second, first) if order == "month-first" else (first, second)
         year += 0 if len(date["year"]) == 4 else 2000 if year < 69 else 1900
         text = f"{year:04}-{month:02}-{day:02} {text[date.end() :].lstrip(', T')}".rstrip()
+    if dotted := re.search(r"(?<=[T ])\d\d?\.\d\d(\.\d\d)?(?=$|[Z+ ])", text):  # 10.30
+        text = text[: dotted.start()] + dotted[0].replace(".", ":") + text[dotted.end() :]
     try:
         return datetime.datetime.fromisoformat(text)
     except ValueError:

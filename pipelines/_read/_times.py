@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from streamgauge.pipelines._read import _numbers, _time_text
-from streamgauge.pipelines._read._numbers import Ambiguous, flags
-from streamgauge.sketches._jit import Flags, Floats, Ints
+from streamgauge.pipelines._read._numbers import Ambiguous, Faults, flags
+from streamgauge.sketches._jit import Floats, Ints
 
 #: Microseconds in each unit. A unit's times are told by size: from 1973 on, no two overlap.
 UNITS = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
@@ -18,8 +18,6 @@ _EXCEL_EPOCH, _EXCEL_DAYS = 25_569, (36_526, 54_789)  # 1970; the years 2000 to 
 _RANGE = (-62_135_596_800_000_000, 253_370_764_800_000_000)  # the years 1 to 9998
 _EPOCH = datetime.datetime(1970, 1, 1)
 _NUMBER = r"^[+-]?\d+([.,]\d*)?([eE][+-]?\d+)?$"
-#: Why some rows have no time, and which.
-Faults = list[tuple[str, Flags]]
 
 
 def order_evidence(column: pa.Array) -> tuple[str | None, str | None]:
@@ -40,7 +38,7 @@ def check_numbers(column: pa.Array) -> None:
     texts = _numbers.as_text(column.slice(0, 1000).cast(pa.large_string(), safe=False)).drop_null()
     if not len(texts) or not pc.all(pc.match_substring_regex(texts, _NUMBER)).as_py():
         return
-    date = r"^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{4}|\d{6})?$"
+    date = r"^(19|20)\d\d((0[1-9]|1[0-2])((0[1-9]|[12]\d|3[01])([0-5]\d){0,3})?)?$"
     if pc.all(pc.match_substring_regex(texts, date)).as_py():
         pattern = "%Y%m%d%H%M%S"[: len(texts[0].as_py()) - 2]
         raise Ambiguous(

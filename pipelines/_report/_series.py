@@ -13,6 +13,7 @@ from streamgauge.pipelines._archive import Record
 from streamgauge.pipelines._report import _standouts
 from streamgauge.pipelines._selection import Selection, sketch_of
 from streamgauge.pipelines._show import span
+from streamgauge.sketches import UniversalSketch
 
 _MOST_KEYS, _MOST_ITEMS, _MOST_ROWS, _MOST_POINTS, _MOST_STATES = 200, 8, 100, 3000, 60
 _ENDS = ("value", "low", "high")
@@ -39,6 +40,8 @@ def describe(selection: Selection) -> dict[str, Any]:
     ):
         name = ", ".join(filter(None, [key, f"last {span(length / 1e6)}" if several else ""]))
         records = sorted(grouped[key, length], key=lambda record: record.place)
+        if windows["kind"] == "tumbling":
+            records = _with_gaps(records)
         series.append({"name": name, **_series(records, lambda r, use: asked[r.place].append(use))})
     for record, _ in selection.records() if asked else ():
         for use in asked.get(record.place, ()):
@@ -57,6 +60,24 @@ def describe(selection: Selection) -> dict[str, Any]:
         "setAside": [{"kind": kind, **row} for kind, some in rows.items() for row in some],
         "series": series,
     }
+
+
+def _with_gaps(records: list[Record]) -> list[Record]:
+    """Windows without events are not stored, but an outage must show. Of very many, only those
+    next to a stored one are drawn."""
+    blank = json.loads(records[-1].result)
+    first, length = records[0].start or 0, (records[0].end or 0) - (records[0].start or 0)
+    stored = {((record.start or 0) - first) // length: record for record in records}
+    if "stats" not in blank:
+        return records
+    blank.update(events=0, top=[], stats={name: dict.fromkeys(_ENDS, 0) for name in blank["stats"]})
+    last, text = max(stored), json.dumps(blank)
+    near = (n + side for n in stored for side in (-1, 0, 1) if 0 <= n + side <= last)
+    return [
+        stored.get(n)
+        or Record(records[0].key, first + n * length, first + (n + 1) * length, None, 0, text, b"")
+        for n in (range(last + 1) if last < 4 * len(stored) + 1000 else sorted(set(near)))
+    ]
 
 
 def _about(manifest: dict[str, Any]) -> str:
@@ -143,7 +164,10 @@ def _add_standouts(series: dict[str, Any], records: Sequence[Record], lines: Any
                 if drawn:
                     series["curves"][window % len(records)] = _standouts.curve(target[name])
 
-        ask(records[window], use)
+        if records[window].events:
+            ask(records[window], use)
+        else:
+            use(UniversalSketch())
 
     profile_into({}, "usual", ordinary, True)
     for episode in found:

@@ -124,15 +124,22 @@ function drawStandouts(series) {
   });
 }
 
+// A log scale where the values are positive and far apart.
+function scale(text, values) {
+  const known = values.filter((value) => value !== null);
+  const [least, most] = [Math.min, Math.max].map((pick) => known.reduce((a, b) => pick(a, b), known[0]));
+  return { title: { text }, minorloglabels: "complete", ...(least > 0 && most > 20 * least ? { type: "log", dtick: 1 } : {}) };
+}
+
 function drawItems(series) {
   const mode = series.axis.length <= 400 ? "lines+markers" : "lines";
   const traces = series.items.map(([item, counts]) => {
     const rare = counts.filter((count) => count !== null).length <= 400;
     return { x: series.axis, y: counts, name: plain(item), mode: rare ? "lines+markers" : mode, marker: { size: 5 }, line: { width: 1.5 } };
   });
-  const positive = series.items.every(([, counts]) => counts.every((count) => count === null || count > 0));
+  const yaxis = scale("count", series.items.flatMap(([, counts]) => counts));
   const hint = "The items with the highest counts in any window. A line breaks where its item is not among the top.";
-  const layout = { showlegend: true, yaxis: { type: positive ? "log" : "linear", title: { text: "count" }, dtick: positive ? "D2" : undefined, minorloglabels: "complete" } };
+  const layout = { showlegend: true, yaxis };
   timeline(section("Top items over time", hint), series, traces, layout);
 }
 
@@ -143,9 +150,9 @@ function drawProfile(series) {
     const line = odd < 0 ? { color: "#111827", width: 2.5 } : { color: COLORS[(odd + 1) % 8], width: 1.5 };
     return { x: curve.ranks, y: curve.counts, name, mode: curve.ranks.length < 20 ? "lines+markers" : "lines", line };
   });
-  const axis = (text) => ({ type: "log", title: { text }, minorloglabels: "complete", dtick: 1 });
+  const axis = (text, name) => ({ ...scale(text, traces.flatMap((trace) => trace[name])), type: "log" });
   const hint = "Each item's count against its rank. Black is an ordinary window.";
-  plot(section("Frequency profile", hint), traces, { xaxis: axis("rank"), yaxis: axis("count"), showlegend: true });
+  plot(section("Frequency profile", hint), traces, { xaxis: axis("rank", "x"), yaxis: axis("count", "y"), showlegend: true });
 }
 
 function drawLatest(series) {

@@ -104,6 +104,8 @@ def test_several_workers_give_the_same_results(clicks):
         ("--item url", "no column 'url'; its columns are: t, site, page, n"),
         ("/no/such/*.csv --item page", "no file matches /no/such/*.csv"),
         ("", "give --item"),
+        ("--item page --item site", "given twice"),
+        ("--item page --time-format %m%d", "has no year"),
         ("--item page --window 1h", "needs --time"),
         ("--item page --window 1hour --time t", "not a duration"),
         ("--item page --stat median", "unknown statistic 'median'"),
@@ -221,3 +223,14 @@ def test_ctrl_c_leaves_the_archive_that_was_there(clicks, tmp_path):
         job.send_signal(signal.SIGINT)
         assert (job.wait(), job.stderr.read()) == (1, "streamgauge: interrupted\n")
     assert snapshot(out) == before
+
+
+def test_a_job_neither_reads_its_own_archive_nor_saves_over_its_input(clicks, tmp_path):
+    command = (
+        "measure",
+        tmp_path,
+        "--item page --time t --timezone -05:00 --overwrite --output",
+        tmp_path / "out",
+    )
+    assert results(*command) == results(*command)
+    assert "would replace the input" in refusal(*command, "--save", clicks, status=2)

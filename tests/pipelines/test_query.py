@@ -94,7 +94,8 @@ def test_the_python_twin_gives_a_table_without_importing_beam(events, hourly):
     ]
     assert table["distinct_low"].to_pylist() == list(map(len, halves))
     assert table["start"][1].as_py() == datetime.datetime(1970, 1, 2, 12, tzinfo=datetime.UTC)
-    assert query(hourly, key="none", stats=["distinct"]).schema == table.schema
+    with pytest.warns(match="no window has the key"):
+        assert query(hourly, key="none", stats=["distinct"]).schema == table.schema
     with pytest.raises(ValueError, match="cuts a window"):
         query(hourly, start=1)
     code = f"import sys, streamgauge.pipelines as p; p.query({str(hourly)!r})"
@@ -119,6 +120,7 @@ def test_overlapping_windows_are_listed_and_never_added(events, tmp_path, window
         ("--by 90m", "multiple of the windows"),
         ("--from 1970-01-01T00:30", "choose 1970-01-01T00:00:00Z or 1970-01-01T01:00:00Z"),
         ("--from 1970-01-02 --to 1970-01-01", "is empty"),
+        ("--from 1704067200000", "too large for seconds"),
         ("--to tomorrow", "is not a time"),
         ("--subset nearly:x", "nearly"),
         ("--windows", "unknown argument"),
@@ -149,7 +151,9 @@ def record(hour, *items):
 
 def written(folder, state, *files):
     windows = {"kind": "tumbling", "window": HOUR, "disjoint": True}
-    run = Run.begin(str(folder), {"command": "measure", "key": [], "windows": windows}, False)
+    run = Run.begin(
+        str(folder), {"command": "measure", "columns": {}, "key": [], "windows": windows}, False
+    )
     names = [name for records in files for name in run.write_results(records)]
     if state:
         run.publish(state=state, files=names)
@@ -196,7 +200,7 @@ def test_two_keys_are_compared_exactly(events, hourly):
     assert top(result) == change
     assert result["stats"]["l1"]["value"] == sum(map(abs, change.values()))
     assert result["jaccard"]["value"] == len(first & second) / len(first | second)
-    assert "holds no window" in refusal("compare", hourly, "--vs-key nobody", status=1)
+    assert "holds no window" in refusal("compare", hourly, "--vs-from 1999-01-01", status=1)
 
 
 def test_compare_finds_the_demos_flood(demo):
@@ -207,3 +211,16 @@ def test_compare_finds_the_demos_flood(demo):
     assert flood["low"] <= 120_000 <= flood["high"]
     assert abs(runner_up["value"]) < 1000
     assert "10.0.0.80" in call("compare", demo, ranges).out
+
+
+def test_unlike_archives_and_unknown_keys_are_warned_of(events, hourly, tmp_path):
+    results("measure", events, "--item site --key site --time t --window 1d --output", tmp_path)
+    assert "(items: site; key: site) to" in call("query", hourly, tmp_path).err
+    assert "warning: no window has the key 'typo'" in call("query", hourly, "--key typo").err
+
+
+def test_a_foreign_manifest_is_never_replaced(events, tmp_path):
+    (tmp_path / "manifest.json").write_text('{"name": "an app"}')
+    assert "not streamgauge's" in refusal(
+        "measure", events, "--item item --overwrite --output", tmp_path, status=2
+    )

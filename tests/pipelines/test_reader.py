@@ -165,7 +165,7 @@ def test_a_file_that_cannot_be_read_is_refused(read, content, said):
 
 def test_bad_rows_keep_their_line_and_reason(read):
     long = "x" * 70_000
-    text = f'city,amount\n"a\nb",1\nshort\nc,two\n"stray,2\nd,3\n"e",4\n{long},1\nf,inf\ng,1,2\n'
+    text = f'city,amount\n"a\nb",1\nshort\nc,two\n"stray,2\nd,3\n"e",4\n{long},1\nf,1e200\ng,1,2\n'
     decoded = read(text)
     assert rows(decoded) == [("a\nb", 1), ("d", 3), ("e", 4)]
     expected = {
@@ -173,7 +173,7 @@ def test_bad_rows_keep_their_line_and_reason(read):
         5: "amount is not",
         6: "a quote",
         9: "city is longer",
-        10: "amount is not",
+        10: "amount is beyond",
         11: "3 cells",
     }
     assert [(line, reason[: len(expected[line])]) for line, reason in rejects(decoded)] == list(
@@ -245,6 +245,8 @@ def seconds(read, *texts, **dialect):
         ("2024-03-14 11:09", {"timezone": "America/New_York"}),
         ("2024-03-14 15:09Z", {"timezone": "America/New_York"}),
         ("202403141609", {"time_format": "%Y%m%d%H%M", "timezone": "+01:00"}),
+        ("14.03.2024 15.09", {}),
+        ("2024-03-14 15:09 UTC", {"time_format": "%Y-%m-%d %H:%M %Z", "timezone": "Asia/Tokyo"}),
         ("45365.63125", {"time_format": "excel"}),
     ],
 )
@@ -269,7 +271,14 @@ def test_what_is_no_whole_time_is_a_bad_row(read):
 
 
 @pytest.mark.parametrize(
-    ("text", "flag"), [("01/02/2024", "day-first"), ("20240102", "%Y%m%d,"), ("45365", "excel")]
+    ("text", "flag"),
+    [
+        ("01/02/2024", "day-first"),
+        ("20240102", "%Y%m%d,"),
+        ("45365", "excel"),
+        ("2024031415", "%Y%m%d%H,"),
+        ("2024", "%Y,"),
+    ],
 )
 def test_an_ambiguous_time_is_refused(read, text, flag):
     with pytest.raises(Refusal, match=f"give --time-format {flag}"):
@@ -373,3 +382,42 @@ def test_any_text_is_read_or_refused_and_never_crashes(read, start, noise):
     with contextlib.suppress(Refusal):
         for decoded in read(start + b"".join(noise), Wanted(ITEM | WEIGHT, time="t")):
             assert len(decoded.positions) == decoded.batch.size == len(decoded.batch.times)
+
+
+def test_a_row_of_data_or_a_title_is_never_taken_for_the_header(read):
+    for text in ("name,role\nann,admin\ncy,city\ndi,guest\n", "name\nann\ncity\ndi\n"):
+        with pytest.raises(Refusal, match="has no column 'city'"):
+            read(text, Wanted(ITEM))
+    assert rows(read("City\nExported 2024\ncity,n\na,1\nb,2\nc,3\n", Wanted(ITEM))) == [
+        ("a",),
+        ("b",),
+        ("c",),
+    ]
+
+
+def test_json_numbers_and_exact_names_come_first(read):
+    lines = '{"City": "x"}\n{"city": "a", "amount": 1.234}\n{"city": "b", "amount": "2,5"}\n'
+    assert rows(read(lines)) == [("a", 1.234), ("b", 2.5)]
+
+
+def test_a_virtual_host_is_not_the_client(read):
+    entry = ' - - [10/Oct/2000:13:55:36 -0700] "GET / HTTP/1.1" 200 5\n'
+    decoded = read(
+        f"example.org:80 10.0.0.1{entry}::1{entry}", Wanted({"items": (Input.TEXT, ["client"])})
+    )
+    assert rows(decoded) == [("10.0.0.1",), ("::1",)]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "said"),
+    [
+        ("i,w,t\na,1.5,1\n", "i;w;t\nb;1,250;1\nc;2,5;1\n", "write w in different ways"),
+        ("i,w,t\na,1,14/03/2024\n", "i,w,t\nb,1,03/25/2024\n", "write t in different ways"),
+        ("i,w,t\na,1,1\n", "i\tw\tt\n" + "a\t1\t1\n" * 70_000 + "b\t2,5\t1\n", "give --decimal"),
+    ],
+    ids=["marks", "dates", "far in"],
+)
+def test_one_files_convention_is_not_forced_on_another(tmp_path, first, second, said):
+    (tmp_path / "1.csv").write_text(first)
+    (tmp_path / "2.csv").write_text(second)
+    assert said in refusal("measure", tmp_path, "--item i --weight w --time t", status=1)

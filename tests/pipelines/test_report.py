@@ -140,3 +140,19 @@ def test_the_other_commands_have_their_own_plots(show, tmp_path):
             drawn = traces(page, "The latest window")[-1]
             assert (drawn.get("type", "scatter"), len(drawn["x"])) == (kind, 2)
     assert "cascaded" in section(page, "The latest window").inner_text()
+
+
+def test_an_outage_stands_out(show, tmp_path):
+    hours = [hour for hour in range(48) if not 20 <= hour < 30]
+    pq.write_table(
+        pa.table({"t": np.repeat(hours, 100) * 3600, "i": [1] * 3800}), tmp_path / "in.parquet"
+    )
+    results(
+        "measure",
+        tmp_path / "in.parquet",
+        "--item i --time t --window 1h --output",
+        tmp_path / "out",
+    )
+    page = show(tmp_path / "out")
+    assert traces(page, "Over time")[-1]["y"] == [int(hour in hours) for hour in range(48)]
+    assert "20:00, 10 windows" in section(page, "Windows that stand out").inner_text()
