@@ -4,7 +4,7 @@ import argparse
 import contextlib
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import apache_beam as beam
@@ -62,7 +62,12 @@ def check_options(arguments: argparse.Namespace) -> None:
 
 
 @contextlib.contextmanager
-def pipeline(arguments: argparse.Namespace, threads: int = 1, **defaults: Any) -> Iterator[Any]:
+def pipeline(
+    arguments: argparse.Namespace,
+    threads: int = 1,
+    started: Callable[[], None] = lambda: None,
+    **defaults: Any,
+) -> Iterator[Any]:
     """Runs when the block ends, and waits. `defaults` give way to the user's options."""
     runner = arguments.runner
     if in_process(arguments):
@@ -84,6 +89,7 @@ def pipeline(arguments: argparse.Namespace, threads: int = 1, **defaults: Any) -
             raise WrongCall(str(error)) from None
         yield job
         result = job.run()
+        started()
         if is_template(arguments):
             return
         try:

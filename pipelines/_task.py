@@ -42,6 +42,8 @@ class Task:
             "command": arguments.command,
             "columns": {name: list(names) for name, (_, names) in inputs.items()},
             "key": list(arguments.key),
+            "time": arguments.time,
+            "stats": getattr(arguments, "stat", None),
             "windows": {**schedule.settings(), "disjoint": schedule.disjoint},
             "sketch": {
                 "family": self.sketch._FAMILY,

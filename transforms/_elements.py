@@ -25,6 +25,7 @@ Fields = str | Sequence[str]
 NAMESPACE = "streamgauge"  #: of Beam's counters
 _COLUMNAR = (pa.Table, pa.RecordBatch, pa.Array, pa.ChunkedArray)
 _BUFFERED_ELEMENTS = 16_384
+_NO_TIME = -(2**63)
 
 
 def or_default(sketch: Sketch | None) -> Sketch:
@@ -123,16 +124,15 @@ def _numbers(name: str, kind: Input, data: Any) -> Any:
 
 
 def _times(name: str, column: Any) -> Any:
-    if isinstance(column, list) and isinstance(column[0], datetime.date):
+    if isinstance(column, list) and any(isinstance(time, datetime.date) for time in column):
         column = pa.array(column)
     if isinstance(column, pa.Array) and pa.types.is_temporal(column.type):
-        if column.null_count:
-            raise ValueError(f"{name} must not be null")
-        return column.cast(pa.timestamp("us"), safe=False).cast(pa.int64()).to_numpy()
-    seconds = _checks.finite(name, _checks.floats(name, column))
-    if np.abs(seconds).max(initial=0) > 2.5e11:
-        raise ValueError(f"{name} must be seconds since the epoch, not {np.abs(seconds).max():g}")
-    return np.round(seconds * SECOND).astype(np.int64)
+        times = column.cast(pa.timestamp("us"), safe=False).cast(pa.int64())
+        return times.fill_null(_NO_TIME).to_numpy()
+    seconds = _checks.floats(name, column)
+    if (wild := seconds[np.abs(seconds) > 2.5e11]).size:
+        raise ValueError(f"{name} must be seconds since the epoch, not {wild[0]:g}")
+    return np.nan_to_num(np.round(seconds * SECOND), nan=_NO_TIME).astype(np.int64)
 
 
 class SketchElements(beam.DoFn):
@@ -186,8 +186,8 @@ class SketchElements(beam.DoFn):
         needed = [batch.keys]
         if self._schedule.logs:  # elsewhere the sketch counts its own nulls
             needed += [values for values in batch.inputs.values() if isinstance(values, Items)]
-        if masks := [c.valid for c in needed if c is not None and c.valid is not None]:
-            valid = np.logical_and.reduce(masks)
+        masks = [c.valid for c in needed if c is not None and c.valid is not None]
+        if not (valid := np.logical_and.reduce([batch.times != _NO_TIME, *masks])).all():
             Metrics.counter(NAMESPACE, "skipped").inc(int((~valid).sum()))
             batch = batch.take(valid)
         return self._windowed(self._partials.add(batch, window))

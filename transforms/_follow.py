@@ -20,7 +20,7 @@ from streamgauge.transforms._stream import Stream
 #: Turns a key's window into an output at once, since its sketch may change afterwards.
 Emit = Callable[[bytes, Window], Any]
 LATE = "late"
-_ENTRY = coders.TupleCoder([coders.VarIntCoder(), coders.BytesCoder()])
+_ENTRY = coders.TupleCoder([coders.StrUtf8Coder(), coders.BytesCoder()])
 _GATES = 64
 
 

@@ -1,22 +1,27 @@
 """Named sketches in a bag of state, which can only be added to, read whole or cleared."""
 
+import functools
 from collections.abc import Iterator, MutableMapping
 from typing import Any
 
 from streamgauge.sketches import Sketch, from_bytes
 
+_ENTRY_BYTES = 16  # beside its blob
+
 
 class Journal:
-    """Named bytes. A change appends (serial, bytes); the bag is rewritten once half is stale.
+    """Named bytes. A change appends (name, bytes), and a removal (name, no bytes). The bag is read
+    when first needed, and rewritten once half of it is stale."""
 
-    `index` is JSON that the owner stores: the serial and size of each live name, the next serial,
-    and the bytes in the bag.
-    """
+    def __init__(self, bag: Any) -> None:
+        self._bag, self._stored = bag, 0
+        self._changes: dict[str, bytes] = {}
 
-    def __init__(self, bag: Any, index: dict[str, Any]) -> None:
-        self._bag, self._index = bag, index
-        self._live: dict[str, list[int]] = index.setdefault("live", {})
-        self._blobs: dict[int, bytes] = {}
+    @functools.cached_property
+    def _live(self) -> dict[str, bytes]:
+        entries = list(self._bag.read())
+        self._stored = _size(entries)
+        return {name: blob for name, blob in dict(entries).items() if blob}
 
     def names(self, prefix: str = "") -> list[str]:
         return [name[len(prefix) :] for name in self._live if name.startswith(prefix)]
@@ -25,32 +30,28 @@ class Journal:
         return name in self._live
 
     def get(self, name: str) -> bytes:
-        serial = self._live[name][0]
-        if serial not in self._blobs:
-            self._blobs.update(self._bag.read())
-        return self._blobs[serial]
+        return self._live[name]
 
     def put(self, name: str, blob: bytes) -> None:
-        serial = self._index.get("next", 0)
-        self._index["next"] = serial + 1
-        self._live[name], self._blobs[serial] = [serial, len(blob)], blob
+        self._live[name] = self._changes[name] = blob
 
     def remove(self, name: str) -> None:
         del self._live[name]
+        self._changes[name] = b""
 
     def save(self) -> None:
         """Write what has changed since the last save."""
-        saved, stored = self._index.get("saved", 0), self._index.get("bytes", 0)
-        changed = [name for name, (serial, _) in self._live.items() if serial >= saved]
-        stored += sum(self._live[name][1] for name in changed)
-        needed = sum(size for _, size in self._live.values())
-        rewrite = stored > 2 * needed
-        entries = [(self._live[n][0], self.get(n)) for n in (self._live if rewrite else changed)]
-        if rewrite:
+        entries, self._changes = list(self._changes.items()), {}
+        if entries and self._stored + _size(entries) > 2 * _size(self._live.items()):
             self._bag.clear()
+            entries, self._stored = list(self._live.items()), 0
+        self._stored += _size(entries)
         for entry in entries:
             self._bag.add(entry)
-        self._index.update(saved=self._index.get("next", 0), bytes=needed if rewrite else stored)
+
+
+def _size(entries: Any) -> int:
+    return sum(_ENTRY_BYTES + len(blob) for _, blob in entries)
 
 
 class StoredBlocks(MutableMapping[str, Sketch]):

@@ -33,8 +33,7 @@ class Stream:
             raise ValueError("the job's state is from a later release; upgrade streamgauge")
         if self._ledger["settings"] != settings:
             raise ValueError(f"the job's state is for {self._ledger['settings']}, not {settings}")
-        self._panes = Journal(panes, self._ledger.setdefault("panes", {}))
-        self._blocks = Journal(blocks, self._ledger.setdefault("blocks", {}))
+        self._panes, self._blocks = Journal(panes), Journal(blocks)
         self._models = {
             name: Model(StoredBlocks(self._blocks, f"{name}/"), *self._ledger.get(name, ()))
             for name in (("settled", "ahead") if lateness else ("settled",))

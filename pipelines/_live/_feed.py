@@ -14,6 +14,7 @@ from streamgauge.sketches._jit import Ints
 from streamgauge.transforms._batch import SECOND
 
 NEVER = -(2**62)  #: before every event
+_SKEW = 300 * SECOND  # by which a producer's clock may be ahead
 #: A reader's place in its input. It is JSON, and checkpointed with the job.
 State = dict[str, Any]
 
@@ -29,18 +30,27 @@ def now() -> int:
     return int(time.time() * SECOND)
 
 
+def _believed(times: Any) -> Ints:
+    """A record from the future does not move time, or it would make all others late."""
+    return np.where(times <= now() + _SKEW, times, NEVER)
+
+
+def newest_of(times: Ints | None) -> int:
+    return int(_believed(times).max(initial=NEVER))
+
+
 @dataclasses.dataclass(frozen=True)
 class Clock:
     disorder: int
     idle: int  #: 0 is never
 
     def behind(self, newest: int) -> int:
-        """The watermark after an event. One from the future cannot make all others late."""
+        """The watermark after an event."""
         return max(min(newest, now()) - self.disorder, NEVER)
 
     def before_each(self, watermark: int, times: Ints) -> Ints:
         """Record by record, so that a replay in other batches finds the same ones late."""
-        newest = np.minimum(np.maximum.accumulate(times), now())
+        newest = np.minimum(np.maximum.accumulate(_believed(times)), now())
         return np.maximum(np.append(NEVER, newest[:-1] - self.disorder), watermark)
 
     def is_idle(self, since: int) -> bool:
@@ -48,12 +58,13 @@ class Clock:
 
     def drifted(self, newest: int, silent_since: int) -> int:
         """In a long silence, event time goes on from the newest event at the wall clock's pace."""
-        return self.behind(newest + (now() - silent_since if self.is_idle(silent_since) else 0))
+        drifting = newest != NEVER and self.is_idle(silent_since)
+        return self.behind(newest + (now() - silent_since if drifting else 0))
 
 
 class Feed(abc.ABC):
     @abc.abstractmethod
-    def begin(self) -> list[State]:
+    def begin(self, resuming: bool = False) -> list[State]:
         """Check the input, and give the first state of each parallel reader."""
 
     @abc.abstractmethod

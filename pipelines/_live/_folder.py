@@ -1,71 +1,92 @@
 """A watched folder or glob. Each file is read once, when it has stopped growing."""
 
+import dataclasses
+import hashlib
 import time
 from collections.abc import Iterator, Sequence
 
 from streamgauge.pipelines import _storage
 from streamgauge.pipelines._errors import Refusal, WrongCall
-from streamgauge.pipelines._live._feed import NEVER, Clock, Delivery, Feed, State, now
+from streamgauge.pipelines._live._feed import NEVER, Clock, Delivery, Feed, State, newest_of, now
 from streamgauge.pipelines._read import _files, _objects, _survey
 from streamgauge.pipelines._read._decode import Wanted, decode
-from streamgauge.pipelines._read._source import Dialect, Reject, Split
+from streamgauge.pipelines._read._source import Dialect, Reject, Source, Split
 from streamgauge.transforms._batch import SECOND
 
 #: A file is taken to be whole once its size has stood for this long.
 _STEADY = 2 * SECOND
+_HEAD_BYTES = 1 << 16
+_CONVENTIONS = ("decimal", "time_format")  # once a file settles one, it holds for all later ones
 
 
 class Folder(Feed):
+    """Its state has the size and the digest of the head of each file `read`, and the size of each
+    that is `waiting`, with the time since which it has had that size."""
+
     def __init__(
         self, patterns: Sequence[str], wanted: Wanted, dialect: Dialect, clock: Clock
     ) -> None:
         self._patterns = [_storage.absolute(pattern) for pattern in patterns]
         self._wanted, self._dialect, self._clock = wanted, dialect, clock
 
-    def begin(self) -> list[State]:
+    def begin(self, resuming: bool = False) -> list[State]:
         for pattern in self._patterns:
-            if _storage.match(pattern):
-                _survey.survey([pattern], self._wanted, self._dialect, {})
-            elif not (
+            if not (
                 set(pattern) & set("*?[") or _storage.is_remote(pattern) or _storage.exists(pattern)
             ):
                 raise WrongCall(f"there is no folder {pattern} to watch")
-        return [{"reader": "folder", "read": {}, "growing": {}, "newest": NEVER, "heard": now()}]
+        filled = [pattern for pattern in self._patterns if not resuming and _storage.match(pattern)]
+        state = {"reader": "folder", "read": {}, "waiting": {}, "newest": NEVER, "heard": now()}
+        state |= {"next": None, **{name: getattr(self._dialect, name) for name in _CONVENTIONS}}
+        _learn(state, _survey.survey(filled, self._wanted, self._dialect, {}))
+        return [state]
 
     def poll(self, state: State) -> Iterator[Delivery]:
         sizes = {path: n for p in self._patterns for path, n in _storage.match(p).items() if n}
-        read = state["read"] = {path: size for path, size in state["read"].items() if path in sizes}
-        growing = {}
+        read, waiting = state["read"], {}
         for path, size in sizes.items():
-            if read.get(path) != size:
-                before = state["growing"].get(path)
-                growing[path] = before if before and before[0] == size else [size, now()]
-        state["growing"], deadline = growing, time.monotonic() + 1
-        for path in sorted(p for p, (_, since) in growing.items() if now() - since >= _STEADY):
+            if path not in read or read[path][0] != size:
+                before = state["waiting"].get(path)
+                waiting[path] = before if before and before[0] == size else [size, now()]
+        state["waiting"], deadline = waiting, time.monotonic() + 1
+        for path in sorted(p for p, (_, since) in waiting.items() if now() - since >= _STEADY):
             if time.monotonic() > deadline:
-                return  # time stands still until the backlog is read, so files may be in any order
-            size = growing.pop(path)[0]
+                break
+            size = waiting.pop(path)[0]
+            mark = [size, _digest(path)]
             if path in read:
                 yield self._refusal(
                     path, -size, "the file changed after it was read, and is not read again"
                 )
-            else:
+            elif not any(
+                known == mark for old, known in read.items() if old not in sizes
+            ):  # renamed
                 yield from self._read(path, size, state)
-            read[path], state["heard"] = size, now()
-        if state["newest"] != NEVER:
-            heard = now() if growing else state["heard"]
-            state["watermark"] = max(
-                state["watermark"], self._clock.drifted(state["newest"], heard)
-            )
+            read[path], state["heard"] = mark, now()
+        if not waiting:
+            state["read"] = {path: mark for path, mark in read.items() if path in sizes}
+        self._move_time(state)
+
+    def _move_time(self, state: State) -> None:
+        """Time passes a file's rows only when all files that waited beside it are read too."""
+        newest, since = state["next"] = state["next"] or [state["newest"], now()]
+        if not state["waiting"]:
+            watermark = self._clock.drifted(state["newest"], state["heard"])
+        elif all(waited > since for _, waited in state["waiting"].values()):
+            watermark = self._clock.behind(newest)
+        else:
+            return
+        state["watermark"], state["next"] = max(state["watermark"], watermark), None
 
     def _read(self, path: str, size: int, state: State) -> Iterator[Delivery]:
+        dialect = dataclasses.replace(self._dialect, **{name: state[name] for name in _CONVENTIONS})
         try:
-            found = _files.inspect(path, path, size, self._dialect, self._wanted.columns)
-            for source in _survey.settle([found] if found else [], self._wanted):
+            found = _files.inspect(path, path, size, dialect, self._wanted.columns)
+            _learn(state, sources := _survey.settle([found] if found else [], self._wanted))
+            for source in sources:
                 for chunk in _files.chunks(Split(source)):
                     decoded = decode(chunk, self._wanted, source.dialect)
-                    assert decoded.batch.times is not None
-                    state["newest"] = int(decoded.batch.times.max(initial=state["newest"]))
+                    state["newest"] = max(state["newest"], newest_of(decoded.batch.times))
                     yield Delivery(path, chunk, decoded, state["watermark"])
         except Refusal as error:
             yield self._refusal(path, 0, str(error))
@@ -75,3 +96,16 @@ class Folder(Feed):
         fields = {name: name for name in self._wanted.columns}
         chunk = _objects.chunk_of([(position, Reject(position, reason, ""))], fields)
         return Delivery(path, chunk, decode(chunk, self._wanted, self._dialect), NEVER)
+
+
+def _learn(state: State, sources: Sequence[Source]) -> None:
+    for source in sources[:1]:
+        state.update({name: getattr(source.dialect, name) for name in _CONVENTIONS})
+
+
+def _digest(path: str) -> str:
+    try:
+        with _storage.open_file(path) as file:
+            return hashlib.sha256(file.read(_HEAD_BYTES)).hexdigest()[:16]
+    except OSError:
+        return ""  # reading it will say why

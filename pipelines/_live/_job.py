@@ -42,6 +42,8 @@ _FLINK = {
 
 def run_live(arguments: argparse.Namespace, task: Task, schedule: Schedule) -> None:
     _check(arguments, schedule)
+    if arguments.idle is None:  # files come at long intervals, and hold the time between them
+        arguments.idle = 0 if arguments.watch else 60
     with checking():
         lateness, disorder, idle = (
             microseconds(f"--{name.replace('_', '-')}", getattr(arguments, name), zero=True)
@@ -51,13 +53,19 @@ def run_live(arguments: argparse.Namespace, task: Task, schedule: Schedule) -> N
     begin = Run.resume if arguments.resume else Run.begin
     run = begin(arguments.output, about, arguments.overwrite)
     feed = _feed(arguments, task.wanted(arguments), Clock(disorder, idle))
-    readers = [first_state(state) for state in feed.begin()]
+    readers = [first_state(state) for state in feed.begin(arguments.resume)]
     topic = arguments.publish and Topic.at(arguments.publish, arguments.kafka_config)
     if topic:
         topic.partitions(topic.client("Producer", {}, {}))
     follow = Follow(schedule, lateness, Recorder(schedule, task.answer, bool(arguments.key)))
     options = _STREAMING | (_FLINK if re.search("(?i)flink|portable", arguments.runner) else {})
-    with contextlib.ExitStack() as stack, _runners.pipeline(arguments, **options) as pipeline:
+
+    def started() -> None:
+        run.publish(state="live")
+        arguments.cleanup.enter_context(_printing(Archive(arguments.output), arguments.json))
+
+    arguments.cleanup.callback(run.abandon)  # unless it is the archive's by then
+    with _runners.pipeline(arguments, started=started, **options) as pipeline:
         records, stray = (
             pipeline
             | "Start" >> beam.Impulse()  # the labels within Create hold Beam's line numbers
@@ -69,8 +77,6 @@ def run_live(arguments: argparse.Namespace, task: Task, schedule: Schedule) -> N
         _ = stray | "Stray" >> beam.Map(_refuse_stray)
         if topic:
             _ = records | "Publish" >> beam.ParDo(Publish(topic))
-        run.publish(state="live")
-        stack.enter_context(_printing(Archive(arguments.output), arguments.json))
 
 
 def _refuse_stray(part: Part) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from streamgauge.pipelines._errors import Refusal
-from streamgauge.pipelines._live._feed import NEVER, Clock, Delivery, Feed, State, now
+from streamgauge.pipelines._live._feed import NEVER, Clock, Delivery, Feed, State, newest_of, now
 from streamgauge.pipelines._live._topic import WAIT, Topic
 from streamgauge.pipelines._read import _avro, _json, _objects
 from streamgauge.pipelines._read._decode import Wanted, decode
@@ -39,7 +39,7 @@ class Kafka(Feed):
         self._consumers: dict[str, Any] = {}
         self._places: dict[str, dict[int, int]] = {}  # where each consumer will read next
 
-    def begin(self) -> list[State]:
+    def begin(self, resuming: bool = False) -> list[State]:
         try:
             partitions = self._topic.partitions(self._consumer("peek"))
             if self._schema:
@@ -107,10 +107,9 @@ class Kafka(Feed):
                 partitions[number]["at_end"] = notice.offset() >= partitions[number]["offset"]
             elif code == KafkaError._AUTO_OFFSET_RESET:
                 entry, place = partitions[number], TopicPartition(self._topic.name, number)
-                first, lost = (
-                    self._consumer("peek").get_watermark_offsets(place, WAIT)[0],
-                    entry["offset"],
-                )
+                low, high = self._consumer("peek").get_watermark_offsets(place, WAIT)
+                lost = entry["offset"]
+                first = min(max(lost, low), high)  # never back over what was read
                 reason = f"Kafka no longer has this offset; reading goes on at {first}"
                 yield self._delivery(
                     number,
@@ -131,7 +130,7 @@ class Kafka(Feed):
         decoded = decode(chunk, self._wanted, self._dialect)
         times, before = decoded.batch.times, entry["watermark"]
         assert times is not None
-        entry["watermark"] = max(before, self._clock.behind(int(times.max(initial=NEVER))))
+        entry["watermark"] = max(before, self._clock.behind(newest_of(times)))
         return Delivery(
             name, chunk, decoded, self._clock.before_each(before, times) if len(times) else before
         )
@@ -165,8 +164,8 @@ class Kafka(Feed):
         texts = [text for _, some in tails.values() for text in some]
         chunk = self._parse(texts, np.arange(len(texts)))
         times = decode(chunk, self._wanted, self._dialect).batch.times
-        if times is not None and len(times := times[times <= now()]):
-            followed = self._clock.drifted(int(times.max()), state["head"][1])
+        if (newest := newest_of(times)) != NEVER:
+            followed = self._clock.drifted(newest, state["head"][1])
             for number, entry in idle.items():
                 if tails[number][0] <= entry["offset"]:  # nothing has come since its last read
                     entry["watermark"] = max(entry["watermark"], followed)

@@ -129,7 +129,7 @@ class ReadFeed(beam.DoFn):
             return batch
         positions = np.asarray(decoded.positions)[late]
         texts = records(chunk, np.searchsorted(np.asarray(chunk.positions), positions))
-        reason = "its window closed longer ago than --allowed-lateness"
+        reason = "its step of time ended longer ago than --allowed-lateness"
         self._run.write_set_aside(
             "late", name, [(p, reason, t) for p, t in zip(positions.tolist(), texts, strict=True)]
         )

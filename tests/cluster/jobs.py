@@ -118,10 +118,9 @@ def receive(url):
         return messages
 
 
-def delete_records(url, before):
+def delete_records(url, before, partitions):
     broker, name = url.removeprefix("kafka://").split("/")
     admin = AdminClient({"bootstrap.servers": broker})
-    numbers = admin.list_topics(name, 10).topics[name].partitions
-    places = [confluent_kafka.TopicPartition(name, number, before) for number in numbers]
+    places = [confluent_kafka.TopicPartition(name, number, before) for number in range(partitions)]
     for deletion in admin.delete_records(places).values():
         deletion.result(60)

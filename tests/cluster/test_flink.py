@@ -10,8 +10,16 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
 
+from streamgauge.pipelines._live._feed import Clock
+from streamgauge.pipelines._live._kafka import Kafka
+from streamgauge.pipelines._live._topic import Topic
+from streamgauge.pipelines._read._decode import Wanted
+from streamgauge.pipelines._read._source import Dialect
+from streamgauge.sketches._contract import Input
 from tests.cluster.jobs import create_topic, delete_records, job, receive, send
+from tests.cluster.services import wait_for
 from tests.commands import results, top
+from tests.laws import GOLDEN
 
 pytestmark = pytest.mark.cluster
 FLIGHTS = "--time date --key origin --item destination --window 1w"
@@ -87,7 +95,9 @@ def test_nothing_is_lost_when_a_worker_is_killed_or_the_job_resumes(windows, bro
         live.wait_for(lambda: live.archive.tally()["read"] == total * 3 // 4, "the recovery")
         live.wait_for_checkpoint()
     send(url, [*stretches[3], *[{"t": T + 86_400, "k": "end", "i": 0}] * 2], 2)
-    delete_records(url, before=len(stretches[0]))  # so that only the checkpoint can know them
+    delete_records(
+        url, before=len(stretches[0]), partitions=2
+    )  # so that only the checkpoint can know them
     (tmp_path / "all.jsonl").write_text("".join(json.dumps(e) + "\n" for s in stretches for e in s))
     expected = results("measure", tmp_path / "all.jsonl", flags)
     recovery = {"execution.state-recovery.path": live.checkpoints()[-1].as_uri()}
@@ -104,6 +114,35 @@ def test_nothing_is_lost_when_a_worker_is_killed_or_the_job_resumes(windows, bro
     if windows == "--window 1m":
         exact = Counter((e["k"], e["t"] // 60) for stretch in stretches for e in stretch)
         assert [result["events"] for result in expected] == [exact[key] for key in sorted(exact)]
+
+
+def test_a_stored_reader_goes_on_with_new_partitions_and_tells_of_lost_offsets(broker):
+    send(url := create_topic(broker, "events", 2), [{"t": T + n, "i": n} for n in range(8)], 2)
+    wanted = Wanted({"items": (Input.TEXT, ["i"])}, time="t")
+    feed = Kafka(Topic.at(url, None), None, wanted, Dialect(), Clock(0, 0))
+    state = json.loads((GOLDEN / "reader-1-kafka.json").read_text())  # at offset 1 of partition 0
+
+    def read(count):
+        found = []
+
+        def more():
+            for _, _, decoded, _ in feed.poll(state):
+                found.extend(
+                    [*decoded.batch.inputs["items"].labels(), *(r.reason for r in decoded.rejects)]
+                )
+            return len(found) >= count
+
+        wait_for(more, "the records", 60)
+        return sorted(found)
+
+    assert read(7) == list("1234567")
+    state["partitions"]["0"]["offset"] = 99
+    assert read(1) == ["Kafka no longer has this offset; reading goes on at 4"]
+    send(url, [{"t": T + 9, "i": n} for n in range(4)])
+    delete_records(url, before=6, partitions=1)
+    feed.close()
+    assert read(3) == ["2", "3", "Kafka no longer has this offset; reading goes on at 6"]
+    feed.close()
 
 
 def test_late_bad_and_idle_with_avro_behind_a_password(brokers, tmp_path):

@@ -30,12 +30,14 @@ def test_the_same_records_are_late_however_they_are_batched(numbers, data):
 
 
 def test_a_record_from_the_future_does_not_close_todays_windows():
-    assert Clock(0, 0).behind(2**61) <= _feed.now()
+    times = np.array([5, 2**61, 6, 7])
+    assert Clock(0, 0).before_each(NEVER, times).tolist() == [NEVER, 5, 5, 6]
+    assert _feed.newest_of(times) == 7
 
 
 class Watched:
     def __init__(self, folder, monkeypatch):
-        self.now = 1_000_000 * SECOND
+        self.now = 2_000_000_000 * SECOND
         for module in (_feed, _folder):
             monkeypatch.setattr(module, "now", lambda: self.now)
         wanted = Wanted({"items": (Input.TEXT, ["i"])}, time="t")
@@ -70,6 +72,42 @@ def test_a_watched_file_is_read_once_when_it_has_stopped_growing(tmp_path, monke
         True,
         True,
     )
+
+
+def test_files_that_wait_together_may_be_in_any_order_and_share_their_conventions(
+    tmp_path, monkeypatch
+):
+    watched = Watched(tmp_path, monkeypatch)
+    (tmp_path / "b.csv").write_text("t,i\n31/01/1970,a\n")
+    watched.after(0)
+    (tmp_path / "a.csv").write_text("t,i\n02/01/1970,a\n")
+    watched.after(1)
+    assert (watched.after(1), watched.state["watermark"]) == (([30 * 86_400], []), NEVER)
+    assert watched.after(1) == ([86_400], [])
+    assert watched.state["watermark"] == (30 * 86_400 - 5) * SECOND
+    (tmp_path / "b.csv").rename(tmp_path / "b.csv.1")
+    assert [watched.after(3) for _ in range(3)] == [([], [])] * 3
+
+
+def test_a_steady_flow_of_files_does_not_hold_time_back(tmp_path, monkeypatch):
+    watched = Watched(tmp_path, monkeypatch)
+    for second in range(100, 120):
+        (tmp_path / f"{second}.csv").write_text(f"t,i\n{second},a\n")
+        watched.after(1)
+    assert watched.state["watermark"] > 105 * SECOND
+
+
+def test_a_job_that_cannot_be_submitted_leaves_the_old_archive(tmp_path):
+    (tmp_path / "in.csv").write_text("t,i\n1,a\n")
+    command = (
+        "measure",
+        tmp_path / "in.csv",
+        "--item i --time t --window 1m --output",
+        tmp_path / "out",
+    )
+    before = results(*command)
+    refusal(*command, "--watch --overwrite --runner PortableRunner", status=1)
+    assert results("query", tmp_path / "out") == before
 
 
 def test_a_stored_reader_state_resumes(tmp_path, monkeypatch):

@@ -30,6 +30,12 @@ def test_rows_of_one_batch_fall_in_their_own_windows():
     assert sorted(told(found)) == [("x", 0, 10, {"a": 1, "b": 1}), ("y", 10, 20, {"a": 1})]
 
 
+def test_an_event_without_a_time_is_counted():
+    rows = [{"t": None, "i": "a"}, {"t": 1, "i": "b"}]
+    found, counters = backfill(rows, Tumble(10, time="t", items="i"))
+    assert (told(found), counters["skipped"]) == ([(None, 0, 10, {"b": 1})], 1)
+
+
 def test_without_lateness_a_late_event_is_counted_and_given_out():
     found, late, counters = live([("a", 1), 15, ("b", 2)], Tumble(10).with_late_output())
     assert told(found) == [(None, 0, 10, {"a": 1})]
