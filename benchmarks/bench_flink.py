@@ -95,10 +95,11 @@ def _checkpoints(broker: str, folder: Path) -> Iterator[list[str]]:
 def _measure(folder: Path) -> list[Table]:
     counts = {"streamgauge": (_ours, 12_000_000), "Plain Beam": (_plain, 1_000_000)}
     with services.kafka(folder) as (broker, _):
-        for name in (*counts, "state"):
-            (folder / name).mkdir()
-        rates = {name: run(broker, folder / name, events) for name, (run, events) in counts.items()}
-        sizes = list(_checkpoints(broker, folder / "state"))
+        rates = {
+            n: run(broker, Path(tempfile.mkdtemp(dir=folder)), events)
+            for n, (run, events) in counts.items()
+        }
+        sizes = list(_checkpoints(broker, Path(tempfile.mkdtemp(dir=folder))))
     return [
         Table(
             "Events a second",

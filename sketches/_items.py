@@ -120,7 +120,7 @@ class Items:
         return self.text(row).decode(errors="backslashreplace")
 
     def labels(self) -> list[str]:
-        data, starts, ends = memoryview(self.data), self.offsets[:-1], self.offsets[1:]
+        data, starts, ends = self.data.data, self.offsets[:-1], self.offsets[1:]
         if self.codes is not None:
             starts, ends = starts[self.codes], ends[self.codes]
         spans = zip(starts.tolist(), ends.tolist(), strict=True)

@@ -186,8 +186,8 @@ class SketchElements(beam.DoFn):
         needed = [batch.keys]
         if self._schedule.logs:  # elsewhere the sketch counts its own nulls
             needed += [values for values in batch.inputs.values() if isinstance(values, Items)]
-        masks = [c.valid for c in needed if c is not None and c.valid is not None]
-        if not (valid := np.logical_and.reduce([batch.times != _NO_TIME, *masks])).all():
+        masks: list[Any] = [c.valid for c in needed if c is not None and c.valid is not None]
+        if not (valid := np.all([batch.times != _NO_TIME, *masks], axis=0)).all():
             Metrics.counter(NAMESPACE, "skipped").inc(int((~valid).sum()))
             batch = batch.take(valid)
         return self._windowed(self._partials.add(batch, window))

@@ -35,7 +35,7 @@ class Stream:
             raise ValueError(f"the job's state is for {self._ledger['settings']}, not {settings}")
         self._panes, self._blocks = Journal(panes), Journal(blocks)
         self._models = {
-            name: Model(StoredBlocks(self._blocks, f"{name}/"), *self._ledger.get(name, ()))
+            name: Model(StoredBlocks(self._blocks, f"{name}/"), *self._ledger.get(name, []))
             for name in (("settled", "ahead") if lateness else ("settled",))
         }
         self._settled = self._models["settled"]

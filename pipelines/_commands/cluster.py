@@ -3,7 +3,6 @@
 import argparse
 import functools
 import math
-import re
 import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -22,8 +21,6 @@ def _coordinates(text: str) -> tuple[float, ...]:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    # argparse would take "-122.5,37" for an unknown flag.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
     add = parser.add_argument
     add("--point", type=_flags.columns, required=True, metavar="COL[,COL]", help="the coordinates")
     add("--k", type=_flags.count, required=True, help="how many centres")

@@ -3,7 +3,7 @@
 import argparse
 
 from streamgauge.pipelines import _flags, _oracle_flags, _subset_flags, _two_passes
-from streamgauge.pipelines._errors import WrongCall
+from streamgauge.pipelines._errors import WrongCall, checking
 
 SUMMARY = "heavy hitters, distinct count, entropy and norms, by key and window"
 
@@ -29,7 +29,6 @@ def run(arguments: argparse.Namespace) -> None:
     if not arguments.item and arguments.format != "lines":
         raise WrongCall("give --item, the column to count; or --format lines for one item a line")
     from streamgauge.pipelines._answers import statistics_of
-    from streamgauge.pipelines._job import checking
     from streamgauge.pipelines._task import Task
     from streamgauge.sketches import UniversalSketch
 

@@ -107,7 +107,7 @@ def _series(records: Sequence[Record], ask: Ask) -> dict[str, Any]:
         lines[name] = [[(r["stats"].get(name) or {}).get(end) for end in _ENDS] for r in results]
     for name in last.get("coefficients", ()):
         lines[f"coefficient of {name}"] = [[r["coefficients"][name]] * 3 for r in results]
-    for name in {"cost", "loss"} & set(last):
+    for name in filter(last.__contains__, ("cost", "loss", "scale")):
         lines[name] = [[result[name]] * 3 for result in results]
     if "l1" in lines and lines["l1"] == lines["events"]:
         del lines["events"]

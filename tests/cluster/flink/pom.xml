@@ -10,7 +10,7 @@
       <artifactId>beam-runners-flink-2.0</artifactId>
       <version>2.77.0</version>
     </dependency>
-    <!-- Only for the benchmark's peer, which reads Kafka through Beam's Java connector. -->
+    <!-- These three are only for the benchmark's peer, which reads Kafka through Beam's Java connector. -->
     <dependency>
       <groupId>org.apache.beam</groupId>
       <artifactId>beam-sdks-java-io-kafka</artifactId>
@@ -26,6 +26,11 @@
       <groupId>org.apache.kafka</groupId>
       <artifactId>kafka-clients</artifactId>
       <version>3.9.1</version>
+    </dependency>
+    <dependency>
+      <groupId>com.github.jbellis</groupId>
+      <artifactId>jamm</artifactId>
+      <version>0.4.0</version>
     </dependency>
     <dependency>
       <groupId>org.slf4j</groupId>
