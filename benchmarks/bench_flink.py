@@ -126,8 +126,9 @@ def run() -> list[Table]:
     with tempfile.TemporaryDirectory() as folder:
         inside = [sys.executable, "-m", __name__, folder]
         isolated = [sys.executable, "-m", "tests.cluster.isolated", *inside]
-        return [Table(*table) for table in json.loads(subprocess.check_output(isolated, cwd=ROOT))]
+        subprocess.run(isolated, cwd=ROOT, check=True)
+        return [Table(*table) for table in json.loads(Path(folder, "tables.json").read_text())]
 
 
 if __name__ == "__main__":
-    print(json.dumps(_measure(Path(sys.argv[1]))))
+    Path(sys.argv[1], "tables.json").write_text(json.dumps(_measure(Path(sys.argv[1]))))

@@ -1,4 +1,5 @@
-"""Whole commands from file to result, start-up included, beside their peers."""
+"""Whole commands from file to result, start-up included, beside their peers. Each is the best
+of up to three runs. The cores are virtual and shared, so times vary by a third between runs."""
 
 import shutil
 import sys
@@ -59,6 +60,7 @@ def _table(title: str, method: str, runs: list[tuple[str, int, Run]]) -> Table:
             name,
             f"{count:,}",
             f"{run.seconds:.2f}",
+            f"{run.cpu:.2f}",
             f"{count / run.seconds / 1e6:.3g}",
             f"{count / run.seconds / first:.3g}×",
             f"{run.megabytes:,.0f}",
@@ -68,7 +70,15 @@ def _table(title: str, method: str, runs: list[tuple[str, int, Run]]) -> Table:
     return Table(
         title,
         method,
-        ["Run", "Rows", "Seconds", "Million rows a second", "Rate to the first", "Peak MB"],
+        [
+            "Run",
+            "Rows",
+            "Seconds",
+            "CPU seconds",
+            "Million rows a second",
+            "Rate to the first",
+            "Peak MB",
+        ],
         rows,
     )
 
@@ -98,7 +108,7 @@ def _many_items() -> Table:
     path, flags = events(rows, 1_000_000_000), ("--item=item", "--json")
     return _table(
         "Many distinct items",
-        "Parquet, one window, about 28 million distinct items. The limit is a process that only "
+        "Parquet, one window, about 33 million distinct items. The limit is a process that only "
         "reads the column with Arrow and hashes it, without Beam.",
         [
             ("`measure`, two workers", rows, measure(path, *flags, workers=2, repeats=3)),
@@ -169,8 +179,16 @@ def _others(tiny: Path) -> Table:
         "The first run, which compiles the kernels": cold,
         "`--help`": best(*STREAMGAUGE, "--help", repeats=3),
     }
-    rows = [[name, f"{run.seconds:.2f}", f"{run.megabytes:,.0f}"] for name, run in runs.items()]
-    return Table("Keys, queries and start-up", "One worker.", ["Run", "Seconds", "Peak MB"], rows)
+    rows = [
+        [name, f"{run.seconds:.2f}", f"{run.cpu:.2f}", f"{run.megabytes:,.0f}"]
+        for name, run in runs.items()
+    ]
+    return Table(
+        "Keys, queries and start-up",
+        "One worker.",
+        ["Run", "Seconds", "CPU seconds", "Peak MB"],
+        rows,
+    )
 
 
 def run() -> list[Table]:

@@ -43,6 +43,7 @@ class Run(NamedTuple):
     seconds: float
     megabytes: float  #: the peak resident memory
     output: str
+    cpu: float  #: seconds, over all threads
 
 
 def data(name: str) -> Path:
@@ -82,7 +83,8 @@ def run_process(command: Sequence[object], **environment: str) -> Run:
     parent = (
         "import resource, subprocess, sys, time; start = time.perf_counter();"
         "status = subprocess.call(sys.argv[1:]); took = time.perf_counter() - start;"
-        "print(took, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss); sys.exit(status)"
+        "use = resource.getrusage(resource.RUSAGE_CHILDREN);"
+        "print(took, use.ru_maxrss, use.ru_utime + use.ru_stime); sys.exit(status)"
     )
     done = subprocess.run(
         [sys.executable, "-c", parent, *map(str, command)],
@@ -94,8 +96,8 @@ def run_process(command: Sequence[object], **environment: str) -> Run:
     if done.returncode:
         raise RuntimeError(f"{command} failed:\n{done.stderr[-2000:]}")
     output, _, figures = done.stdout.rstrip().rpartition("\n")
-    seconds, kilobytes = map(float, figures.split())
-    return Run(seconds, kilobytes / 1024, output)
+    seconds, kilobytes, cpu = map(float, figures.split())
+    return Run(seconds, kilobytes / 1024, output, cpu)
 
 
 def percent(share: float) -> str:

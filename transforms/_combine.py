@@ -1,5 +1,6 @@
 """The one CombineFn, and the coder of every sketch."""
 
+import functools
 from collections.abc import Iterable
 from typing import Any
 
@@ -49,7 +50,10 @@ class MergeSketches(beam.CombineFn):
         return SketchCoder()
 
 
+_MERGE = MergeSketches()
+
+
 def merged(parts: Iterable[Sketch | bytes]) -> Any:
     """The merge of grouped parts. Used after a plain GroupByKey, since the parts come combined
     already and a lifted combiner would hold them all in memory."""
-    return MergeSketches().apply(parts)
+    return functools.reduce(_MERGE.add_input, parts, None)

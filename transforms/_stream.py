@@ -27,17 +27,17 @@ class Stream:
         self._cell = ledger
         settings = {**schedule.settings(), "lateness": lateness}
         stored = ledger.read()
-        fresh = {"version": _VERSION, "settings": settings}
-        self._ledger: dict[str, Any] = json.loads(stored) if stored else fresh
+        fresh: dict[str, Any] = {"version": _VERSION, "settings": settings}
+        self._ledger: Any = json.loads(stored) if stored else fresh
         if self._ledger["version"] != _VERSION:
             raise ValueError("the job's state is from a later release; upgrade streamgauge")
         if self._ledger["settings"] != settings:
             raise ValueError(f"the job's state is for {self._ledger['settings']}, not {settings}")
         self._panes, self._blocks = Journal(panes), Journal(blocks)
-        self._models = {
-            name: Model(StoredBlocks(self._blocks, f"{name}/"), *self._ledger.get(name, []))
-            for name in (("settled", "ahead") if lateness else ("settled",))
-        }
+        self._models: dict[str, Model] = {}
+        for name in ("settled", "ahead") if lateness else ("settled",):
+            done, last = self._ledger.get(name, (None, None))
+            self._models[name] = Model(StoredBlocks(self._blocks, f"{name}/"), done, last)
         self._settled = self._models["settled"]
         self._ahead = self._models.get("ahead", self._settled)
 

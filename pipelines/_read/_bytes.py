@@ -152,7 +152,7 @@ def text_splits(source: Source, cut: Cut = after_last_line) -> Iterator[Split]:
     with _storage.open_file(source.path) as file:
         offset = len(codecs.BOM_UTF8) if file.read(3) == codecs.BOM_UTF8 else 0
     start, position = 0, 1
-    for line, block in blocks(whole, cut):
+    for line, block in blocks(whole, cut, SPLIT_BYTES // 32):
         if offset - start >= SPLIT_BYTES:
             yield Split(source, start, offset, position)
             start, position = offset, line

@@ -11,35 +11,40 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from streamgauge.pipelines._read import _bytes, _header
-from streamgauge.pipelines._read._records import BROKEN, records
+from streamgauge.pipelines._read._records import BROKEN, Records, records
 from streamgauge.pipelines._read._source import Chunk, Reject, Source, Split, excerpt
 
 inspect = _header.inspect
 
 
-def _cut(source: Source, text: bytes) -> int:
+def _cut(source: Source, scans: list[Records] | None, text: bytes) -> int:
     if not source.dialect.quotes or b'"' not in text:
         return _bytes.after_last_line(text)
-    ends = records(text, source.dialect.delimiter or ",", True, final=False).ends
-    return int(ends[-1]) if len(ends) else 0
+    found = records(text, source.dialect.delimiter or ",", True, final=False)
+    if scans is not None:
+        scans.append(found)
+    return int(found.ends[-1]) if len(found.ends) else 0
 
 
 def splits(source: Source) -> Iterator[Split]:
-    return _bytes.text_splits(source, functools.partial(_cut, source))
+    return _bytes.text_splits(source, functools.partial(_cut, source, None))
 
 
 def chunks(split: Split, size: int) -> Iterator[Chunk]:
     source = split.source
-    for line, block in _bytes.blocks(split, functools.partial(_cut, source), size):
+    scans: list[Records] = []  # what cutting a block has learnt of it
+    for line, block in _bytes.blocks(split, functools.partial(_cut, source, scans), size):
         if line <= source.preamble:
             breaks = re.finditer(rb"\r\n|\r|\n|\Z", block)
             skipped = list(itertools.islice(breaks, source.preamble - line + 1))
             line, block = line + len(skipped), block[skipped[-1].end() :]
         if block:
-            yield parse(source, block, line)
+            whole = scans and scans[-1].ends[-1:].tolist() == [len(block)] and not source.padded
+            yield _parse(source, block, line, scans[-1] if whole else None)
+        scans.clear()
 
 
-def parse(source: Source, block: bytes, line: int) -> Chunk:
+def _parse(source: Source, block: bytes, line: int, found: Records | None) -> Chunk:
     if not block.endswith((b"\n", b"\r")):
         block += b"\n"
     if source.padded and source.dialect.quotes and b' "' in block:
@@ -52,7 +57,7 @@ def parse(source: Source, block: bytes, line: int) -> Chunk:
             return Chunk(columns, range(line, line + len(next(iter(columns.values())))))
         except pa.ArrowInvalid:
             pass  # some row has the wrong number of cells
-    ends, lines, fields = records(
+    ends, lines, fields = found or records(
         block, source.dialect.delimiter or ",", source.dialect.quotes, True
     )
     starts = np.append(0, ends[:-1])

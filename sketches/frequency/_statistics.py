@@ -71,6 +71,8 @@ def moment(p: float) -> Statistic:
     def statistic(levels: Levels) -> Estimate:
         if p == 1:
             return l1(levels)
+        if p == 2 and levels.exact:
+            return exactly(float(levels.counts @ levels.counts))
         if p == 2 and levels.squares:
             return levels.squares
         with np.errstate(over="ignore", invalid="ignore"):

@@ -161,18 +161,7 @@ class UniversalSketch(Sketch):
         totals = self._totals.plus(Totals(count, given - count, *sums))
         events = (items.hashes(self._seed), amounts)
         self._prepare(totals, self._cutoff)
-        done, most = 0, 2 * self._budget.exact
-        while done < count:
-            sieve = (
-                self._layers.counters,
-                self._layers.edges,
-                self._current_bars(),
-                np.uint64(self._cutoff),
-            )
-            stop = self._table.count(items, events, done, sieve, most)
-            self._bar_age += stop - done
-            done = stop
-            self._relieve()
+        self._take(items, events)
 
     def merge(self, other: UniversalSketch) -> None:
         self._check_mergeable(other)
@@ -198,9 +187,28 @@ class UniversalSketch(Sketch):
             theirs = source.layers if source.layers.edges is edges else source.layers.folded(edges)
             combine = np.add if sign > 0 else np.subtract
             combine(self._layers.counters, theirs.counters, out=self._layers.counters)
-        self._table.absorb(source.entries, sign, cutoffs)
-        self._bar_age = np.inf
-        self._relieve()
+        entries, self._bar_age = source.entries, np.inf
+        # What was only their sample is no likelier to be heavy than any event, and enters as one.
+        if source.layers.depth and source.cutoff > self._cutoff:
+            demoted = (entries.hashes > np.uint64(self._cutoff)) & source.sampled()
+            others = Entries._make(column[~demoted] for column in entries)
+            self._table.absorb(others, sign, cutoffs)
+            self._relieve()
+            events = frozen(entries.hashes[demoted]), frozen(entries.held[demoted] * sign)
+            self._take(entries.items[demoted], events)
+        else:
+            self._table.absorb(entries, sign, cutoffs)
+            self._relieve()
+
+    def _take(self, items: Items, events: tuple[Hashes, Floats]) -> None:
+        done, most = 0, 2 * self._budget.exact
+        while done < len(items):
+            layers = self._layers
+            sieve = (layers.counters, layers.edges, self._current_bars(), np.uint64(self._cutoff))
+            stop = self._table.count(items, events, done, sieve, most)
+            self._bar_age += stop - done
+            done = stop
+            self._relieve()
 
     def _prepare(self, totals: Totals, cutoff: int) -> None:
         """Before a change: own counters of the shape that the new totals and cutoff call for."""

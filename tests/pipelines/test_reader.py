@@ -356,7 +356,6 @@ def test_a_large_file_is_split_between_records(tmp_path, monkeypatch, form):
     (tmp_path / "f").write_bytes(content[form])
     monkeypatch.setattr(_bytes, "SPLIT_BYTES", 5000)
     monkeypatch.setattr(_avro, "SPLIT_BYTES", 20_000)
-    monkeypatch.setattr(_bytes.blocks, "__defaults__", (_bytes.after_last_line, 777))
     wanted = Wanted(ITEM | WEIGHT)
     (source,) = _survey.survey([str(tmp_path / "f")], wanted, Dialect(), {})
     splits = list(_files.splits(source))
