@@ -1,14 +1,16 @@
 """Error and interval coverage of the universal sketch at its default size."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
-from benchmarks.harness import Table, dictionary_words, p95, percent, zipf
+from benchmarks.harness import Table, data, dictionary_words, p95, percent, zipf
 from streamgauge.sketches import UniversalSketch, from_bytes
+from streamgauge.sketches._items import Items
 from tests import naive
 
 SEEDS = 40
@@ -20,15 +22,20 @@ NAMES = (
 Stream = tuple[pa.Array, np.ndarray | None, np.ndarray]
 
 
-def sharded(items: pa.Array, weights: np.ndarray | None, seed: int, shards: int) -> UniversalSketch:
+def merged(
+    items: pa.Array, weights: np.ndarray | None, seed: int, edges: Iterable[int]
+) -> UniversalSketch:
     """Sketch consecutive stretches apart, and merge them from their bytes."""
-    merged = UniversalSketch(seed=seed)
-    edges = np.linspace(0, len(items), shards + 1).astype(int)
+    total = UniversalSketch(seed=seed)
     for start, stop in itertools.pairwise(edges):
-        part = merged.empty()
+        part = total.empty()
         part.update_many(items[start:stop], None if weights is None else weights[start:stop])
-        merged.merge(from_bytes(part.to_bytes()))
-    return merged
+        total.merge(from_bytes(part.to_bytes()))
+    return total
+
+
+def sharded(items: pa.Array, weights: np.ndarray | None, seed: int, shards: int) -> UniversalSketch:
+    return merged(items, weights, seed, np.linspace(0, len(items), shards + 1).astype(int))
 
 
 def _zipf_stream(skew: float, deleted: bool) -> Callable[[int], Stream]:
@@ -123,5 +130,47 @@ def _heavy_hitters(runs: int) -> Table:
     return Table("Heavy hitters", method, ["background", "shards", "right"], rows)
 
 
+def _rolled_up(seeds: int) -> Table:
+    flights, names = pq.read_table(data("flights-3m.parquet")), NAMES[:6]
+    hours = flights["date"].to_numpy().astype("datetime64[h]").astype(np.int64)
+    edges = [0, *(np.flatnonzero(np.diff(hours)) + 1), len(hours)]
+    rows = []
+    for columns in (["origin", "delay"], ["origin", "destination", "delay"]):
+        items = Items.of(flights.select(columns)).to_arrow()
+        counts = items.value_counts().field("counts").to_numpy()
+        truths = np.array([naive.statistic(name, counts) for name in names])
+        profiles = [merged(items, None, seed, edges).profile() for seed in range(seeds)]
+        answers = np.array([[profile.stat(name) for name in names] for profile in profiles])
+        errors = (percent(p95(column)) for column in (answers[..., 0] / truths - 1).T)
+        covered = (answers[..., 1] <= truths * (1 + 1e-9)) & (
+            truths * (1 - 1e-9) <= answers[..., 2]
+        )
+        rows.append(
+            [", ".join(columns), f"{len(counts):,}", *errors, f"{covered.mean(axis=0).min():.0%}"]
+        )
+    method = (
+        f"The 3M flights as {len(edges) - 1:,} hourly sketches, merged from their bytes as `query` "
+        f"does. 95th-percentile error over {seeds} seeds."
+    )
+    return Table("Hours rolled up", method, ["item", "items", *names, "least coverage"], rows)
+
+
+def _many_seeds(seeds: int) -> Table:
+    words = dictionary_words().unique()
+    answers = [sharded(words, None, seed, 1).profile().distinct() for seed in range(seeds)]
+    value, low, high = np.array(answers).T / len(words)
+    method = (
+        "A percentile of few seeds is itself noisy. The distinct count depends only on the set of "
+        f"items, so it is cheap to take the words again over the first {seeds:,} seeds."
+    )
+    row = [percent(p95(value - 1)), f"{np.mean((low <= 1) & (high >= 1)):.1%}"]
+    return Table("Distinct words", method, ["95th-percentile error", "coverage"], [row])
+
+
 def run(seeds: int = SEEDS) -> list[Table]:
-    return [*_statistics(seeds), _heavy_hitters(seeds * 5 // 2)]
+    return [
+        *_statistics(seeds),
+        _heavy_hitters(seeds * 5 // 2),
+        _rolled_up(seeds // 2),
+        _many_seeds(25 * seeds),
+    ]

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
 import pyarrow.parquet as pq
 
 from benchmarks.harness import SCRATCH, STREAMGAUGE, Run, Table, run_process
@@ -38,6 +37,11 @@ def events(rows: int, items: int, hours: int = 100) -> Path:
     return path
 
 
+def tiny_file() -> Path:
+    (path := SCRATCH / "tiny.csv").write_text("item\na\nb\n")
+    return path
+
+
 def best(*command: object, repeats: int = 2) -> Run:
     return min(run_process(command) for _ in range(repeats))
 
@@ -52,7 +56,7 @@ def peer(*arguments: object, repeats: int = 2) -> Run:
     return best(sys.executable, "-m", "benchmarks.peers", *arguments, repeats=repeats)
 
 
-def _table(title: str, method: str, runs: list[tuple[str, int, Run]]) -> Table:
+def compared(title: str, method: str, runs: list[tuple[str, int, Run]]) -> Table:
     """Each run's rate is set against the first's."""
     first = runs[0][1] / runs[0][2].seconds
     rows = [
@@ -86,7 +90,7 @@ def _table(title: str, method: str, runs: list[tuple[str, int, Run]]) -> Table:
 def _windows() -> Table:
     small, usual, large = 500_000, 20_000_000, 200_000_000
     path = events(usual, 1_000_000)
-    return _table(
+    return compared(
         "100 windows",
         "Parquet, a million possible items. Plain Beam is `ReadFromParquet`, `WindowInto` and "
         "`ApproximateUnique`, on fewer rows. DuckDB gives the same statistics exactly.",
@@ -106,7 +110,7 @@ def _windows() -> Table:
 def _many_items() -> Table:
     rows = 100_000_000
     path, flags = events(rows, 1_000_000_000), ("--item=item", "--json")
-    return _table(
+    return compared(
         "Many distinct items",
         "Parquet, one window, about 33 million distinct items. The limit is a process that only "
         "reads the column with Arrow and hashes it, without Beam.",
@@ -118,26 +122,6 @@ def _many_items() -> Table:
             ("Limit, one thread", rows, peer("read_and_hash", path, 1)),
         ],
     )
-
-
-def _text(tiny: Path) -> Table:
-    rows, runs = 20_000_000, []
-    for name, quoting in (("plain", "none"), ("quoted", "needed")):
-        if not (path := SCRATCH / f"events-{name}.csv").exists():
-            table = pq.read_table(events(rows, 1_000_000))
-            pyarrow.csv.write_csv(
-                table, path, pyarrow.csv.WriteOptions(quoting_style=quoting, quoting_header=quoting)
-            )
-        runs += [
-            (f"`measure`, {name}", rows, measure(path, *WINDOWED, workers=2)),
-            (f"pyarrow, {name}", rows, peer("pyarrow_csv", path)),
-        ]
-    start = measure(tiny, "--item=item").seconds
-    method = (
-        "The 100 windows as CSV, with and without quotes, on both cores. pyarrow's `read_csv` only "
-        f"reads and converts the file. Of each `measure`, {start:.2f} s is start-up."
-    )
-    return _table("CSV", method, runs)
 
 
 def _others(tiny: Path) -> Table:
@@ -192,5 +176,4 @@ def _others(tiny: Path) -> Table:
 
 
 def run() -> list[Table]:
-    (tiny := SCRATCH / "tiny.csv").write_text("item\na\nb\n")
-    return [_windows(), _many_items(), _text(tiny), _others(tiny)]
+    return [_windows(), _many_items(), _others(tiny_file())]

@@ -42,7 +42,8 @@ def describe(selection: Selection) -> dict[str, Any]:
         records = sorted(grouped[key, length], key=lambda record: record.place)
         if windows["kind"] == "tumbling":
             records = _with_gaps(records)
-        series.append({"name": name, **_series(records, lambda r, use: asked[r.place].append(use))})
+        series.append(_series(records, lambda record, use: asked[record.place].append(use)))
+        series[-1].update(name=name, columns=archive.manifest["columns"].get("points"))
     for record, _ in selection.records() if asked else ():
         for use in asked.get(record.place, ()):
             use(sketch_of(record, archive))
@@ -106,7 +107,9 @@ def _series(records: Sequence[Record], ask: Ask) -> dict[str, Any]:
     for name in last.get("stats", ()):
         lines[name] = [[(r["stats"].get(name) or {}).get(end) for end in _ENDS] for r in results]
     for name in last.get("coefficients", ()):
-        lines[f"coefficient of {name}"] = [[r["coefficients"][name]] * 3 for r in results]
+        lines[name if name == "intercept" else f"coefficient of {name}"] = [
+            [r["coefficients"][name]] * 3 for r in results
+        ]
     for name in filter(last.__contains__, ("cost", "loss", "scale")):
         lines[name] = [[result[name]] * 3 for result in results]
     if "l1" in lines and lines["l1"] == lines["events"]:

@@ -89,7 +89,7 @@ function timeline(parent, series, traces, layout, height) {
 }
 
 function drawStatistics(series) {
-  const hint = "Bands are 95% intervals. Drag to zoom, and double-click to go back.";
+  const hint = `${series.last.stats ? "Bands are 95% intervals. " : ""}Drag to zoom, and double-click to go back.`;
   const grid = add(section("Over time", hint), "div", undefined, "grid");
   const mode = series.axis.length <= 60 ? "lines+markers" : "lines";
   for (const [name, [values, lows, highs]] of Object.entries(series.lines)) {
@@ -195,7 +195,7 @@ function drawCenters(grid, series) {
     { ...at(centers), name: "centres", marker: { size: weights.map((w) => 8 + 22 * Math.sqrt(w / heaviest)), color: COLORS[1] } },
   ];
   const axis = (text) => ({ title: { text }, zeroline: false });
-  plot(add(grid, "div"), traces, { xaxis: axis("first coordinate"), yaxis: axis("second coordinate"), legend: { orientation: "h", y: 1.1 } }, 420);
+  plot(add(grid, "div"), traces, { xaxis: axis(plain(series.columns[0])), yaxis: axis(plain(series.columns[1] ?? "")), legend: { orientation: "h", y: 1.1 } }, 420);
   const rows = centers.map((center, index) => [center.map((c) => c.toPrecision(6) * 1).join(", "), weights[index]]);
   table(add(grid, "div"), ["centre", "weight"], rows);
 }

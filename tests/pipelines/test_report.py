@@ -139,6 +139,8 @@ def test_the_other_commands_have_their_own_plots(show, tmp_path):
         if kind:
             drawn = traces(page, "The latest window")[-1]
             assert (drawn.get("type", "scatter"), len(drawn["x"])) == (kind, 2)
+        if name == "cluster":
+            assert len(traces(page, "The latest window")[0]["x"]) > 50  # the coreset
     assert "cascaded" in section(page, "The latest window").inner_text()
 
 
