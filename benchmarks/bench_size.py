@@ -36,12 +36,12 @@ def _trial(seed: int, errors: dict[tuple[int, str], list[float]]) -> None:
     )
     texts, distinct = names.to_pylist(), names.unique().to_pylist()
     hlls, frequents = {}, {}
-    for power in (13, 15, 17, 19):
+    for power in range(11, 20):
         hll = datasketches.hll_sketch(power, datasketches.tgt_hll_type.HLL_4)
         for text in distinct:
             hll.update(text)
         hlls[len(hll.serialize_compact())] = hll
-    for power in range(8, 16):
+    for power in range(6, 16):
         frequent = datasketches.frequent_strings_sketch(power)
         for text in texts:
             frequent.update(text)
@@ -53,11 +53,9 @@ def _trial(seed: int, errors: dict[tuple[int, str], list[float]]) -> None:
         errors[budget, "bytes"].append(size)
         for name, truth in truths.items():
             errors[budget, name].append(profile.stat(name).value / truth - 1)
-        errors[budget, "hll"].append(
-            _largest_within(hlls, max(size, min(hlls))).get_estimate() / len(counts) - 1
-        )
+        errors[budget, "hll"].append(_largest_within(hlls, size).get_estimate() / len(counts) - 1)
         kind = datasketches.frequent_items_error_type.NO_FALSE_NEGATIVES
-        listed = _largest_within(frequents, max(size, min(frequents))).get_frequent_items(kind)
+        listed = _largest_within(frequents, size).get_frequent_items(kind)
         found = sum(sorted((entry[1] for entry in listed), reverse=True)[:_TOP])
         errors[budget, "frequent"].append(found / truths[f"top:{_TOP}"] - 1)
 
@@ -77,7 +75,7 @@ def _plot(sizes: list[float], lines: dict[str, list[float]]) -> None:
     axes.xaxis.minorticks_off()
     axes.yaxis.set_major_formatter("{x:g}")
     axes.grid(alpha=0.3)
-    axes.legend(fontsize=8)
+    axes.legend(fontsize=8, loc="lower left")
     figure.savefig(ROOT / "docs" / "benchmarks" / "size.png", dpi=110, metadata={"Software": None})
 
 
