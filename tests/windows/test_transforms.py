@@ -1,3 +1,4 @@
+import json
 import random
 from collections import Counter
 
@@ -17,7 +18,7 @@ from streamgauge.transforms._decay import Decaying
 from streamgauge.transforms._schedule import Model
 from streamgauge.transforms._sliding import Counting, Latest, Sliding
 from streamgauge.transforms._stream import Stream
-from tests import naive
+from tests import laws, naive
 from tests.beams import backfill, counts, live
 from tests.transforms.test_stepped import Cell, State
 
@@ -186,7 +187,7 @@ def test_a_long_live_run_is_covered_and_writes_little_of_its_state(schedule, wei
         stream.save()
         if pane >= 60:
             written += state[2].written - before
-            held += sum(size for _, size in stream._blocks._live.values())
+            held += sum(map(len, stream._blocks._live.values()))
     weights = weigh(90.0 - np.arange(90)).repeat(1000)
     profile, truth = window.sketch.profile(), np.bincount(panes.ravel(), weights)
     for name in ("l1", "l2", "entropy"):
@@ -237,3 +238,32 @@ def test_a_faded_key_is_cleared():
 def test_bad_settings_are_named(make, message):
     with pytest.raises((ValueError, TypeError), match=message):
         make()
+
+
+STORED = {
+    "sliding": (Sliding(UniversalSketch(), [4 * SECOND], SECOND), dict.fromkeys("cdef", 1)),
+    "counting": (Counting(UniversalSketch(), 3, 2, live=True), dict.fromkeys("def", 1)),
+    "latest": (Latest(UniversalSketch(), 3, SECOND), dict.fromkeys("def", 1)),
+    "half-life": (
+        Decaying(UniversalSketch(), SECOND, SECOND, None),
+        {i: 0.5 ** (6 - t) for t, i in enumerate("abcdef")},
+    ),
+    "power": (
+        Decaying(UniversalSketch(), SECOND, None, 1),
+        {i: 1 / (7 - t) for t, i in enumerate("abcdef")},
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", STORED)
+def test_stored_job_state_resumes(kind):
+    """The state holds a@0 to e@4, with the watermark at 4."""
+    schedule, expected = STORED[kind]
+    stored = json.loads((laws.GOLDEN / "state-1-windows.json").read_text())[kind]
+    cell, bags = Cell(), [State((n, bytes.fromhex(b)) for n, b in bag) for bag in stored["bags"]]
+    cell.write(stored["ledger"].encode())
+    stream = Stream(schedule, 0, cell, *bags)
+    assert not list(stream.add(5, part_of(schedule, ["f"], [5]).to_bytes()))
+    assert [counts(window.sketch) for window in stream.advance(6 * SECOND)][-1] == pytest.approx(
+        expected
+    )
