@@ -83,7 +83,7 @@ def adapt(arguments: argparse.Namespace, task: Task) -> Task:
 def _refuse_forgetting(arguments: argparse.Namespace) -> None:
     from streamgauge.sketches.subsets._declared import IMPOSSIBLE
 
-    hopping = arguments.window and arguments.every not in (None, arguments.window)
+    hopping = arguments.window and len({*arguments.window, arguments.every} - {None}) > 1
     if hopping or getattr(arguments, "last", None) is not None:
         raise WrongCall(f"--declare: {IMPOSSIBLE.format('a sliding window')} (--subset)")
     if any(getattr(arguments, name, None) is not None for name in ("half_life", "decay_power")):

@@ -204,3 +204,10 @@ def test_plan_a_family():
 )
 def test_wrong_calls_of_plan(flags, told):
     assert told in refusal("plan", flags, status=2)
+
+
+def test_a_step_as_long_as_the_window_is_no_sliding_window(tmp_path):
+    (tmp_path / "in.csv").write_text("t,i\n1,a\n")
+    command = ("measure", tmp_path / "in.csv", "--item i --time t --declare prefix:a")
+    assert results(*command, "--window 1h --every 1h") == results(*command, "--window 1h")
+    assert "a sliding window" in refusal(*command, "--window 5m,1h", status=2)
