@@ -22,7 +22,7 @@ FORMAT = 1
 TALLIES = ("read", "used", "skipped", "late", "bad")
 _MANIFEST = "manifest.json"
 _FILE_BYTES = 4 << 20
-_RUN = r"run-[0-9a-f]{12}"
+RUN_NAME = r"run-[0-9a-f]{12}"
 _RESULTS = re.compile(r"(all_all|-?\d+_-?\d+)_[0-9a-f]{16}\.avro")
 _SCHEMA = fastavro.parse_schema(
     {
@@ -168,7 +168,7 @@ class Archive:
             fields, windows = self.manifest, self.manifest["windows"]
             names = [] if self.live else fields["files"]
             if not (
-                re.fullmatch(_RUN, fields["run"])
+                re.fullmatch(RUN_NAME, fields["run"])
                 and len(set(filter(_RESULTS.fullmatch, names))) == len(names)
                 and {"command", "columns", "key"} <= set(fields)
                 and {"kind", "disjoint"} <= set(windows)

@@ -84,9 +84,9 @@ def _refuse_forgetting(arguments: argparse.Namespace) -> None:
     from streamgauge.sketches.subsets._declared import IMPOSSIBLE
 
     hopping = arguments.window and len({*arguments.window, arguments.every} - {None}) > 1
-    if hopping or getattr(arguments, "last", None) is not None:
+    if hopping or arguments.last is not None:
         raise WrongCall(f"--declare: {IMPOSSIBLE.format('a sliding window')} (--subset)")
-    if any(getattr(arguments, name, None) is not None for name in ("half_life", "decay_power")):
+    if arguments.half_life is not None or arguments.decay_power is not None:
         raise WrongCall("--declare does not go with decay; --subset alone does")
 
 

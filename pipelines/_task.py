@@ -85,6 +85,13 @@ def wanted(
     return Wanted(inputs, arguments.key, arguments.time, refuse)
 
 
+def unfit_weights(inputs: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """A `refuse` for sketches that take no deletions."""
+    if "weights" in inputs:
+        weights = inputs["weights"]
+        yield "the weight is negative or beyond 1e80", (weights < 0) | (weights > 1e80)
+
+
 def is_live(arguments: argparse.Namespace) -> bool:
     return arguments.watch or any(name.startswith("kafka://") for name in arguments.input)
 

@@ -72,6 +72,14 @@ class Schedule(abc.ABC):
         else:
             part.update_many(**batch.inputs)
 
+    def sketched(self, part: Sketch | None) -> Sketch | None:
+        """A pane's part as a sketch of its own, with a log's events fed in order."""
+        if not isinstance(part, EventLog):
+            return part
+        sketch = self.sketch.empty()
+        absorb(sketch, part)
+        return sketch
+
     @abc.abstractmethod
     def advance(self, blocks: Blocks, pane: int, part: Sketch | None) -> Iterable[Window]:
         """Take a key's next pane, and give the windows that end with it.
@@ -108,9 +116,7 @@ class Tumbling(Schedule):
         self.step = step
 
     def advance(self, blocks: Blocks, pane: int, part: Sketch | None) -> Iterable[Window]:
-        if isinstance(part, EventLog):
-            log, part = part, self.sketch.empty()
-            absorb(part, log)
+        part = self.sketched(part)
         if self.step is None:
             return [Window(None, None, part)]
         return [Window(pane * self.step, (pane + 1) * self.step, part)]

@@ -46,10 +46,7 @@ class Sliding(Bracketing):
         self._panes = Panes(self.sketch, [size // self.step for size in self._sizes])
 
     def advance(self, blocks: Blocks, pane: int, part: Sketch | None) -> Iterator[Window]:
-        if isinstance(part, EventLog):
-            log, part = part, self.sketch.empty()
-            absorb(part, log)
-        self._panes.add(blocks, pane, part)
+        self._panes.add(blocks, pane, self.sketched(part))
         end = (pane + 1) * self.step
         for size in () if end % self._every else self._sizes:
             sketch = self._panes.window(blocks, pane + 1 - size // self.step, pane + 1)

@@ -2,7 +2,6 @@
 
 import argparse
 import functools
-from collections.abc import Iterator, Mapping
 from typing import Any
 
 from streamgauge.pipelines import _flags
@@ -48,7 +47,7 @@ def run(arguments: argparse.Namespace) -> None:
     if not state and arguments.block is not None:
         raise WrongCall("--block is for a walk, given by --state")
     from streamgauge.pipelines._job import run_job
-    from streamgauge.pipelines._task import Task
+    from streamgauge.pipelines._task import Task, unfit_weights
     from streamgauge.sketches import MarkovSketch, TrajectorySketch
 
     settings = {name: getattr(arguments, name) for name in ("groups", "replicas", "batch", "seed")}
@@ -59,7 +58,7 @@ def run(arguments: argparse.Namespace) -> None:
         sketch = kind(normalize=not arguments.no_normalize, **settings)
     columns = {"sources": source, "targets": target, "states": state, "weights": arguments.weight}
     answer = functools.partial(_answer, arguments.embedding)
-    run_job(arguments, Task(sketch, columns, answer, _refuse))
+    run_job(arguments, Task(sketch, columns, answer, unfit_weights))
 
 
 def _answer(with_states: bool, sketch: Any) -> dict[str, Any]:
@@ -74,9 +73,3 @@ def _answer(with_states: bool, sketch: Any) -> dict[str, Any]:
         fields["stationary"] = dict(zip(found.states, found.stationary.tolist(), strict=True))
         fields["embedding"] = dict(zip(found.states, found.embedding.tolist(), strict=True))
     return fields
-
-
-def _refuse(inputs: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    if "weights" in inputs:
-        weights = inputs["weights"]
-        yield "the weight is negative or beyond 1e80", (weights < 0) | (weights > 1e80)

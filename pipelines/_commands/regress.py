@@ -78,12 +78,11 @@ def _number(value: float) -> float | None:
 
 
 def _refuse(inputs: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    from streamgauge.pipelines._task import unfit_weights
     from streamgauge.sketches.regression._sketch import MOST_VALUE
 
     huge = (abs(inputs["features"]) > MOST_VALUE).any(axis=1) | (
         abs(inputs["targets"]) > MOST_VALUE
     )
     yield f"a value is beyond {MOST_VALUE:g} in size", huge
-    if "weights" in inputs:
-        weights = inputs["weights"]
-        yield "the weight is negative or beyond 1e80", (weights < 0) | (weights > 1e80)
+    yield from unfit_weights(inputs)

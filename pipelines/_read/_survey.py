@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from streamgauge.pipelines import _storage
+from streamgauge.pipelines._archive import RUN_NAME
 from streamgauge.pipelines._errors import Refusal, WrongCall
 from streamgauge.pipelines._read import _files, _numbers, _times
 from streamgauge.pipelines._read._decode import Decoded, Wanted, decode, not_utf8
@@ -22,7 +23,7 @@ from streamgauge.pipelines._read._source import (
 from streamgauge.pipelines._read._time_text import UNDECIDED_ORDER
 
 MOST_WINDOWS = 1_000_000  #: of one key in a backfill
-_IN_ARCHIVE = re.compile(r"(.*/|)run-[0-9a-f]{12}/(results|bad|late|rows)/[^/]+")
+_IN_ARCHIVE = re.compile(rf"(.*/|){RUN_NAME}/(results|bad|late|rows)/[^/]+")
 Evidence = Callable[[pa.Array], tuple[str | None, str | None]]
 
 

@@ -59,8 +59,7 @@ def partition(states: States, replicas: Sequence[Flows], groups: int, unit: floa
     count, everyone = int(labels.max()) + 1, np.zeros(size, np.int64)
     everyone[seen] = labels
     flows = whole.between(everyone, count)
-    texts = states.items[seen].to_arrow().to_pylist()
-    names = [text.decode(errors="backslashreplace") for text in texts]
+    names = states.items[seen].labels()
     return Partition(
         [
             [names[row] for row in np.flatnonzero(labels == group).tolist()]

@@ -118,8 +118,8 @@ class Predicate(Term):
         self.function, self.text = function, "predicate"
 
     def holds(self, items: Items) -> Flags:
-        texts = (text.decode(errors="backslashreplace") for text in items.to_arrow().to_pylist())
-        return np.fromiter((bool(self.function(text)) for text in texts), np.bool_, len(items))
+        answers = (bool(self.function(text)) for text in items.labels())
+        return np.fromiter(answers, np.bool_, len(items))
 
 
 class Named(Term):
