@@ -182,21 +182,29 @@ def _column(values: Any) -> pa.Array:
     return spell_objects(values if isinstance(values, list) else list(values))
 
 
-@kernel
 def copy_texts(data: Bytes, offsets: Ints, codes: Ints, pool: Bytes, ends: Ints) -> Bytes:
     """Append the texts `codes` to `pool` at `ends[0]`, fill `ends[1:]`, and return the pool.
 
     The pool is replaced by a larger one if they do not fit.
     """
+    if _copy_texts(data, offsets, codes, pool, ends):
+        return pool
+    used = int(ends[0])
+    larger = np.empty(int(ends[len(codes)]) + used // 2, np.uint8)
+    larger[:used] = pool[:used]
+    _copy_texts(data, offsets, codes, larger, ends)
+    return larger
+
+
+@kernel
+def _copy_texts(data: Bytes, offsets: Ints, codes: Ints, pool: Bytes, ends: Ints) -> bool:
+    """Whether the texts fitted. `ends` is filled either way."""
     for row in range(len(codes)):
         ends[row + 1] = ends[row] + offsets[codes[row] + 1] - offsets[codes[row]]
     if ends[len(codes)] > len(pool):
-        larger = np.empty(ends[len(codes)] + ends[0] // 2, np.uint8)
-        for index in range(ends[0]):
-            larger[index] = pool[index]
-        pool = larger
+        return False
     for row in range(len(codes)):
         source, target = np.uint64(offsets[codes[row]]), np.uint64(ends[row])
         for place in range(np.uint64(ends[row + 1] - ends[row])):
             pool[target + place] = data[source + place]
-    return pool
+    return True

@@ -22,7 +22,11 @@ _FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile on first call and cache on disk. Kernels check no bounds: their callers do."""
+    """Compile on first call and cache on disk. Kernels check no bounds: their callers do.
+
+    A kernel returns only numbers, and fills arrays that its caller made. numba runs Python code to
+    hand an array back and does not check it for errors, so a Ctrl-C there can crash the process.
+    """
     try:
         return cast(_Function, numba.njit(cache=True, **_FLAGS)(function))
     except RuntimeError:  # no writable cache folder, as in a read-only container

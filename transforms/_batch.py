@@ -53,10 +53,14 @@ def split(batch: Batch, step: int | None) -> Iterator[tuple[bytes, int, Batch]]:
     zeros = np.zeros(size, np.int64)
     names, codes = ([b""], zeros) if keys is None else _code(keys)
     panes = zeros if step is None or times is None else times // step
-    groups = np.empty(size, np.int64)
-    firsts, bounds, in_order = _group(frozen(codes), frozen(panes), groups)
+    groups, firsts = np.empty(size, np.int64), np.empty(size, np.int64)
+    bounds = np.zeros(size + 1, np.int64)
+    count, in_order = _group(frozen(codes), frozen(panes), groups, firsts, bounds)
+    firsts, bounds = firsts[:count], bounds[: count + 1]
     if not in_order:
-        batch = batch.take(_gather(groups, bounds[:-1].copy()))
+        order = np.empty(size, np.int64)
+        _gather(groups, bounds[:-1].copy(), order)
+        batch = batch.take(order)
     starts = bounds.tolist()
     for group, (code, pane) in enumerate(
         zip(codes[firsts].tolist(), panes[firsts].tolist(), strict=True)
@@ -72,13 +76,13 @@ def _code(keys: Items) -> tuple[list[bytes], Ints]:
 
 
 @kernel
-def _group(codes: Ints, panes: Ints, groups: Ints) -> tuple[Ints, Ints, bool]:
+def _group(codes: Ints, panes: Ints, groups: Ints, firsts: Ints, bounds: Ints) -> tuple[int, bool]:
     """Number the (code, pane) pairs as they first appear, into `groups`.
 
-    Returns each group's first row, its bounds once rows are sorted by group, and whether they are.
+    Fills in each group's first row, and its bounds (zeros before) once rows are sorted by group.
+    Returns the number of groups, and whether the rows are so sorted already.
     """
     size = len(codes)
-    firsts, bounds = np.empty(size, np.int64), np.zeros(size + 1, np.int64)
     bits = 1
     while 1 << bits < 2 * size:
         bits += 1
@@ -104,13 +108,11 @@ def _group(codes: Ints, panes: Ints, groups: Ints) -> tuple[Ints, Ints, bool]:
         bounds[group + 1] += 1
     for group in range(count):
         bounds[group + 1] += bounds[group]
-    return firsts[:count], bounds[: count + 1], in_order
+    return count, in_order
 
 
 @kernel
-def _gather(groups: Ints, places: Ints) -> Ints:
-    order = np.empty(len(groups), np.int64)
+def _gather(groups: Ints, places: Ints, order: Ints) -> None:
     for row in range(len(groups)):
         order[places[groups[row]]] = row
         places[groups[row]] += 1
-    return order

@@ -71,7 +71,9 @@ class Grid:
 
     def cells(self, sites: Sites) -> Hashes:
         """The hash of each site's cell at each level, of shape (n, levels)."""
-        return _hash_cells(sites, self._shift, self._factors, self.sides)
+        cells = np.empty((len(sites), len(self.sides)), np.uint64)
+        _hash_cells(sites, self._shift, self._factors, self.sides, cells)
+        return cells
 
 
 def finest_resolution(low: Floats, high: Floats) -> float:
@@ -107,12 +109,10 @@ def _draws(seed: int, count: int) -> Hashes:
 
 
 @kernel
-def _hash_cells(sites: Sites, shift: Ints, factors: Hashes, sides: Ints) -> Hashes:
-    cells = np.empty((len(sites), len(sides)), np.uint64)
+def _hash_cells(sites: Sites, shift: Ints, factors: Hashes, sides: Ints, cells: Hashes) -> None:
     for row in range(len(sites)):
         for level in range(len(sides)):
             total = np.uint64(0)
             for axis in range(len(shift)):
                 total += np.uint64((sites[row, axis] + shift[axis]) >> sides[level]) * factors[axis]
             cells[row, level] = mix(total + factors[0], level + 1)
-    return cells

@@ -58,7 +58,9 @@ def recover(table: Ints, grid: Grid) -> Sample:
     found = [(np.empty((0, grid.dimensions), np.int32), np.empty(0, np.int64))]
     fresh, count = np.flatnonzero(slots[:, 0]), 0
     while len(fresh) and count <= len(slots):  # a true table frees a slot with every point
-        sites, amounts, checks = _divide(slots[fresh], grid.dimensions, grid.bits)
+        sites = np.empty((len(fresh), grid.dimensions), np.int32)
+        amounts, checks = np.empty((2, len(fresh)), np.int64)
+        _divide(slots[fresh], grid.bits, sites, amounts, checks)
         cells = grid.cells(sites)
         single = np.flatnonzero((checks == _checksums(cells[:, 0])) & grid.holds(sites))
         single = single[np.unique(cells[single, 0], return_index=True)[1]]
@@ -131,11 +133,16 @@ def _inverse(value: int) -> int:
     return factor + PRIME if factor < 0 else factor
 
 
-@kernel
 def _places(cells: Hashes, rates: int, groups: int, at_rate: int) -> Ints:
     """The number of each point's slot at each level, at the given rate or at the point's own."""
+    places = np.empty(cells.shape, np.int64)
+    _fill_places(cells, rates, groups, at_rate, places)
+    return places
+
+
+@kernel
+def _fill_places(cells: Hashes, rates: int, groups: int, at_rate: int, places: Ints) -> None:
     count, levels = cells.shape
-    places = np.empty((count, levels), np.int64)
     for row in range(count):
         rate, coins = max(at_rate, 0), mix(cells[row, 0], _RATE_SALT)
         while at_rate == _OWN_RATE and rate < rates - 1 and (np.int64(coins) >> rate) & 1:
@@ -145,7 +152,6 @@ def _places(cells: Hashes, rates: int, groups: int, at_rate: int) -> Ints:
                 mix(cells[row, level], rate + 1), groups
             )
             places[row, level] = group * SLOTS + pick(mix(cells[row, 0], _SLOT_SALT + level), SLOTS)
-    return places
 
 
 @kernel
@@ -167,18 +173,15 @@ def _add(slots: Ints, places: Ints, sites: Sites, checks: Ints, amounts: Ints, b
 
 
 @kernel
-def _divide(slots: Ints, dimensions: int, bits: int) -> tuple[Sites, Ints, Ints]:
-    """The site, weight and checksum in each slot, supposing that it holds one point."""
-    sites = np.empty((len(slots), dimensions), np.int32)
-    amounts, checks = np.empty(len(slots), np.int64), np.empty(len(slots), np.int64)
+def _divide(slots: Ints, bits: int, sites: Sites, amounts: Ints, checks: Ints) -> None:
+    """Read the site, weight and checksum in each slot, supposing that it holds one point."""
     per_word = _WORD_BITS // bits
     for row in range(len(slots)):
         inverse, word = _inverse(slots[row, 0]), 0
         amounts[row] = slots[row, 0] - PRIME if slots[row, 0] > PRIME // 2 else slots[row, 0]
         checks[row] = _times(slots[row, 1], inverse)
-        for axis in range(dimensions):
+        for axis in range(sites.shape[1]):
             if axis % per_word == 0:
                 word = _times(slots[row, 2 + axis // per_word], inverse)
             sites[row, axis] = word & ((1 << bits) - 1)
             word >>= bits
-    return sites, amounts, checks

@@ -30,7 +30,8 @@ def recover(table: Ints, grid: Grid) -> tuple[Sites, Floats, Floats]:
         new = ~np.isin(theirs, hashes)
         sites, hashes = np.concatenate([sites, spelt[new]]), np.concatenate([hashes, theirs[new]])
         weights = np.concatenate([weights, np.zeros(new.sum())])
-        variances = _fit(rest, sites, hashes, weights, grid.bits)
+        variances = np.empty(len(sites))
+        _fit(rest, sites, hashes, grid.bits, weights, variances)
         if not new.any():
             break
     return sites, weights, variances
@@ -78,9 +79,11 @@ def add(table: Ints, sites: Sites, cells: Hashes, amounts: Ints, bits: int) -> N
 
 
 @kernel
-def _fit(rest: Floats, sites: Sites, hashes: Hashes, weights: Floats, bits: int) -> Floats:
+def _fit(
+    rest: Floats, sites: Sites, hashes: Hashes, bits: int, weights: Floats, variances: Floats
+) -> None:
     """Move weight from `rest` to `weights` by least squares, trusting quiet buckets most."""
-    letters, variances = np.empty(rest.shape[2], np.int64), np.empty(len(sites))
+    letters = np.empty(rest.shape[2], np.int64)
     for step in range(3 * len(sites)):
         index = step % len(sites)
         _spell(letters, sites[index], hashes[index], bits, 1)
@@ -99,4 +102,3 @@ def _fit(rest: Floats, sites: Sites, hashes: Hashes, weights: Floats, bits: int)
             bucket, sign = _place(hashes[index], row, rest.shape[1])
             for bit in range(len(letters)):
                 rest[row, bucket, bit] -= sign * letters[bit] * (change / trust)
-    return variances

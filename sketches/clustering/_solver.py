@@ -44,7 +44,10 @@ def spread(
 
 def nearest(points: Floats, centers: Floats) -> tuple[Ints, Floats, Floats]:
     """Each point's nearest centre, the distance to it, and that to the second nearest."""
-    return _nearest(frozen(points), frozen(centers))
+    labels = np.empty(len(points), np.int64)
+    first, second = np.empty(len(points)), np.empty(len(points))
+    _nearest(frozen(points), frozen(centers), labels, first, second)
+    return labels, first, second
 
 
 def _choose(shares: Floats, count: int, random: np.random.Generator) -> Ints:
@@ -108,9 +111,7 @@ def _square(points: Floats, row: int, centers: Floats, index: int) -> float:
 
 
 @kernel
-def _nearest(points: Floats, centers: Floats) -> tuple[Ints, Floats, Floats]:
-    labels = np.empty(len(points), np.int64)
-    first, second = np.empty(len(points)), np.empty(len(points))
+def _nearest(points: Floats, centers: Floats, labels: Ints, first: Floats, second: Floats) -> None:
     for row in range(len(points)):
         label, best, next_best = 0, np.inf, np.inf
         for index in range(len(centers)):
@@ -119,7 +120,6 @@ def _nearest(points: Floats, centers: Floats) -> tuple[Ints, Floats, Floats]:
             label = index if square < best else label
             best = min(best, square)
         labels[row], first[row], second[row] = label, np.sqrt(best), np.sqrt(next_best)
-    return labels, first, second
 
 
 @kernel

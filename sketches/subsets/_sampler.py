@@ -82,8 +82,9 @@ def thinned(sample: Sample, family: Family, size: int, seed: int) -> Sample:
     for index in range(len(family.parts)):
         places = family.place(index, sample.items, sample.marks)
         for rows, starts in _walks(places):
-            needed[rows[_among_smallest(rows, starts, size + 1)]] = True
-            sums = _running_sums(sample.masses[rows], starts)
+            _mark_smallest(rows, starts, size + 1, needed)
+            sums = sample.masses[rows]
+            _accumulate(sums, starts)
             if places.positions is None:  # the whole cell is the only piece
                 ends = np.append(starts, len(rows))[1:]
                 sums = np.repeat(sums[ends - 1], ends - starts, axis=0)
@@ -131,20 +132,18 @@ def _summed(keys: Ints, amounts: Floats) -> tuple[Ints, Floats]:
 
 
 @kernel
-def _running_sums(masses: Floats, starts: Ints) -> Floats:
-    """Sums that start anew in each cell, so that a huge cell cannot round a small one away."""
+def _accumulate(masses: Floats, starts: Ints) -> None:
+    """Running sums, in place. They start anew in each cell, lest a huge one round others away."""
     for cell in range(len(starts)):
         end = starts[cell + 1] if cell + 1 < len(starts) else len(masses)
         for row in range(starts[cell] + 1, end):
             for column in range(masses.shape[1]):
                 masses[row, column] += masses[row - 1, column]
-    return masses
 
 
 @kernel
-def _among_smallest(ranks: Ints, starts: Ints, size: int) -> Flags:
-    """Whether each rank is one of the `size` smallest in its cell so far."""
-    result = np.empty(len(ranks), np.bool_)
+def _mark_smallest(ranks: Ints, starts: Ints, size: int, marks: Flags) -> None:
+    """Set `marks` at each rank that is one of the `size` smallest in its cell so far."""
     heap = np.empty(min(size, len(ranks)), np.int64)  # the largest first
     for cell in range(len(starts)):
         end = starts[cell + 1] if cell + 1 < len(starts) else len(ranks)
@@ -152,8 +151,10 @@ def _among_smallest(ranks: Ints, starts: Ints, size: int) -> Flags:
             for slot in range(size):
                 heap[slot] = 2**62
         for row in range(starts[cell], end):
-            result[row] = end - starts[cell] <= size or ranks[row] < heap[0]
-            if result[row] and end - starts[cell] > size:
+            if end - starts[cell] <= size:
+                marks[ranks[row]] = True
+            elif ranks[row] < heap[0]:
+                marks[ranks[row]] = True
                 slot, child = 0, 1
                 while child < size:
                     child += child + 1 < size and heap[child + 1] > heap[child]
@@ -162,4 +163,3 @@ def _among_smallest(ranks: Ints, starts: Ints, size: int) -> Flags:
                     heap[slot] = heap[child]
                     slot, child = child, 2 * child + 1
                 heap[slot] = ranks[row]
-    return result
