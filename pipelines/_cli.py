@@ -10,6 +10,7 @@ import pkgutil
 import re
 import signal
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -86,12 +87,7 @@ def run() -> NoReturn:
 
 def main(words: Sequence[str] | None = None) -> int:
     """Run a command. 0 is done, 2 a wrong call, 1 anything else."""
-    verbose, signals = False, []
-
-    def interrupt(number: int, _: object) -> NoReturn:
-        signals.append(number)  # a runner may hand the interruption on as another error
-        raise KeyboardInterrupt
-
+    verbose, interrupted = False, threading.Event()  # a runner may hand it on as another error
     try:
         arguments = parse(words)
         verbose = arguments.verbose
@@ -101,10 +97,8 @@ def main(words: Sequence[str] | None = None) -> int:
             else:
                 logging.disable()
                 arguments.cleanup.callback(logging.disable, logging.NOTSET)
-            with contextlib.suppress(ValueError):  # not the main thread
-                for number in (signal.SIGINT, signal.SIGTERM):
-                    before = signal.signal(number, interrupt)
-                    arguments.cleanup.callback(signal.signal, number, before)
+            if threading.current_thread() is threading.main_thread():
+                _catch_signals(interrupted, arguments.cleanup)
             arguments.cleanup.enter_context(warnings.catch_warnings())
             warnings.showwarning = _warn
             arguments.run(arguments)
@@ -113,7 +107,7 @@ def main(words: Sequence[str] | None = None) -> int:
         if verbose:
             raise
         if not isinstance(error, BrokenPipeError):
-            told = "interrupted" if signals else printable(_told(error))
+            told = "interrupted" if interrupted.is_set() else printable(_told(error))
             print(f"streamgauge: {told}", file=sys.stderr)
         try:
             sys.stdout.flush()
@@ -121,6 +115,28 @@ def main(words: Sequence[str] | None = None) -> int:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return error.status if isinstance(error, Refusal) else 1
     return 0
+
+
+def _catch_signals(interrupted: threading.Event, cleanup: contextlib.ExitStack) -> None:
+    """Turn Ctrl-C and SIGTERM into a KeyboardInterrupt."""
+    report = sys.unraisablehook
+
+    def interrupt(*_: object) -> NoReturn:
+        interrupted.set()
+        raise KeyboardInterrupt
+
+    def repeat(dropped: Any) -> None:
+        """Python drops what is raised within a finalizer, and the job would run on."""
+        if dropped.exc_type is not KeyboardInterrupt:
+            return report(dropped)
+        timer = threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGINT))
+        cleanup.callback(timer.cancel)
+        timer.start()
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        cleanup.callback(signal.signal, number, signal.signal(number, interrupt))
+    cleanup.callback(setattr, sys, "unraisablehook", report)
+    sys.unraisablehook = repeat
 
 
 def _warn(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -225,6 +225,29 @@ def test_ctrl_c_leaves_the_archive_that_was_there(clicks, tmp_path):
     assert snapshot(out) == before
 
 
+def test_ctrl_c_within_a_finalizer_still_stops_the_job(clicks):
+    code = """
+import signal, time
+from streamgauge.pipelines import _cli, _job
+
+class Interrupted:
+    def __del__(self):
+        signal.raise_signal(signal.SIGINT)
+
+def job(*_):
+    Interrupted()
+    time.sleep(30)
+
+_job.run_job = job
+_cli.run()
+"""
+    command = [sys.executable, "-c", code, "measure", clicks, "--item=page"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 1
+    assert done.stderr.endswith("streamgauge: interrupted\n")
+    assert "Exception ignored" not in done.stderr
+
+
 def test_a_job_neither_reads_its_own_archive_nor_saves_over_its_input(clicks, tmp_path):
     command = (
         "measure",
