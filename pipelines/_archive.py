@@ -7,6 +7,7 @@ import hashlib
 import io
 import json
 import re
+import threading
 import uuid
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -24,6 +25,9 @@ _MANIFEST = "manifest.json"
 _FILE_BYTES = 4 << 20
 RUN_NAME = r"run-[0-9a-f]{12}"
 _RESULTS = re.compile(r"(all_all|-?\d+_-?\d+)_[0-9a-f]{16}\.avro")
+#: A worker's thread outlives a Ctrl-C, and may publish a run just as the main thread abandons it.
+_ENDING = threading.Lock()
+_ABANDONED: set[str] = set()
 _SCHEMA = fastavro.parse_schema(
     {
         "type": "record",
@@ -135,15 +139,21 @@ class Run:
 
     def publish(self, **state: Any) -> None:
         """Make this run the archive's, in one step; then remove the run that it replaces."""
-        earlier = self._current()
         text = json.dumps({**self.manifest, **state}, indent=1)
-        _storage.write(f"{self.folder}/{_MANIFEST}", text.encode())
-        if earlier and earlier != self.manifest["run"]:
-            _storage.remove_folder(f"{self.folder}/{earlier}")
+        with _ENDING:
+            if self.path in _ABANDONED:
+                raise Refusal(f"{self.path} was abandoned")
+            earlier = self._current()
+            _storage.write(f"{self.folder}/{_MANIFEST}", text.encode())
+            if earlier and earlier != self.manifest["run"]:
+                _storage.remove_folder(f"{self.folder}/{earlier}")
 
     def abandon(self) -> None:
-        if self._current() != self.manifest["run"]:
-            _storage.remove_folder(self.path)
+        """Remove a run unless it is the archive's. No other process may be left to publish it."""
+        with _ENDING:
+            if self._current() != self.manifest["run"]:
+                _ABANDONED.add(self.path)
+                _storage.remove_folder(self.path)
 
     def _current(self) -> str | None:
         try:

@@ -8,7 +8,6 @@ import logging
 import os
 import pkgutil
 import re
-import signal
 import sys
 import threading
 import warnings
@@ -17,6 +16,7 @@ from typing import Any, NoReturn
 
 from streamgauge.pipelines import _commands, _flags
 from streamgauge.pipelines._errors import Refusal, WrongCall, printable
+from streamgauge.pipelines._interrupts import interruptible
 
 _FIRST = ("demo", "measure", "query", "compare", "report")
 
@@ -87,19 +87,17 @@ def run() -> NoReturn:
 
 def main(words: Sequence[str] | None = None) -> int:
     """Run a command. 0 is done, 2 a wrong call, 1 anything else."""
-    verbose, interrupted = False, threading.Event()  # a runner may hand it on as another error
+    verbose, interrupted = False, threading.Event()
     try:
-        arguments = parse(words)
-        verbose = arguments.verbose
-        with contextlib.ExitStack() as arguments.cleanup:
+        with interruptible(interrupted), contextlib.ExitStack() as cleanup:
+            arguments = parse(words)
+            arguments.cleanup, verbose = cleanup, arguments.verbose
             if verbose:
                 logging.basicConfig(level=logging.INFO)
             else:
                 logging.disable()
-                arguments.cleanup.callback(logging.disable, logging.NOTSET)
-            if threading.current_thread() is threading.main_thread():
-                _catch_signals(interrupted, arguments.cleanup)
-            arguments.cleanup.enter_context(warnings.catch_warnings())
+                cleanup.callback(logging.disable, logging.NOTSET)
+            cleanup.enter_context(warnings.catch_warnings())
             warnings.showwarning = _warn
             arguments.run(arguments)
             sys.stdout.flush()
@@ -115,28 +113,6 @@ def main(words: Sequence[str] | None = None) -> int:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return error.status if isinstance(error, Refusal) else 1
     return 0
-
-
-def _catch_signals(interrupted: threading.Event, cleanup: contextlib.ExitStack) -> None:
-    """Turn Ctrl-C and SIGTERM into a KeyboardInterrupt."""
-    report = sys.unraisablehook
-
-    def interrupt(*_: object) -> NoReturn:
-        interrupted.set()
-        raise KeyboardInterrupt
-
-    def repeat(dropped: Any) -> None:
-        """Python drops what is raised within a finalizer, and the job would run on."""
-        if dropped.exc_type is not KeyboardInterrupt:
-            return report(dropped)
-        timer = threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGINT))
-        cleanup.callback(timer.cancel)
-        timer.start()
-
-    for number in (signal.SIGINT, signal.SIGTERM):
-        cleanup.callback(signal.signal, number, signal.signal(number, interrupt))
-    cleanup.callback(setattr, sys, "unraisablehook", report)
-    sys.unraisablehook = repeat
 
 
 def _warn(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -59,7 +59,8 @@ def execute(
     try:
         backfill(arguments, sources, wanted, recorder, run)
     except BaseException:
-        run.abandon()
+        if _runners.in_process(arguments):  # elsewhere, the job may go on without this process
+            run.abandon()
         raise
     return None if _runners.is_template(arguments) else Archive(output or run.folder)
 

@@ -89,10 +89,10 @@ def pipeline(
             raise WrongCall(str(error)) from None
         yield job
         result = job.run()
-        started()
-        if is_template(arguments):
-            return
         try:
+            started()
+            if is_template(arguments):
+                return
             state = result.wait_until_finish()
         except KeyboardInterrupt:
             with contextlib.suppress(Exception):

@@ -42,3 +42,7 @@ def refusal(*parts, status):
 
 def top(result):
     return {entry["item"]: entry["value"] for entry in result["top"]}
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}

@@ -3,7 +3,6 @@ import gzip
 import json
 import os
 import pty
-import signal
 import subprocess
 import sys
 
@@ -14,8 +13,7 @@ import pytest
 
 from benchmarks.harness import STREAMGAUGE
 from streamgauge.pipelines import _storage
-from tests.cluster.services import wait_for
-from tests.commands import call, refusal, results, top
+from tests.commands import call, refusal, results, snapshot, top
 
 
 @pytest.fixture
@@ -189,10 +187,6 @@ def test_output_that_cannot_be_written_ends_cleanly(clicks, where):
     assert b"Exception" not in done.stderr
 
 
-def snapshot(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
-
-
 def test_an_archive_is_replaced_only_when_asked_and_only_by_a_whole_one(
     clicks, tmp_path, monkeypatch
 ):
@@ -211,41 +205,6 @@ def test_an_archive_is_replaced_only_when_asked_and_only_by_a_whole_one(
     results(*command, "--overwrite --key site")
     assert len(list(out.iterdir())) == 2
     assert [result["key"] for result in results("query", out)] == ["x", "y"]
-
-
-def test_ctrl_c_leaves_the_archive_that_was_there(clicks, tmp_path):
-    results("measure", clicks, "--item page --output", out := tmp_path / "out")
-    before = snapshot(out)
-    (tmp_path / "long.csv").write_text('k\n"bad"row\n' + "".join(f"{n}\n" for n in range(300_000)))
-    command = [*STREAMGAUGE, "measure", tmp_path / "long.csv", "--item=k", "--key=k", "--overwrite"]
-    with subprocess.Popen([*command, "--output", out], stderr=subprocess.PIPE, text=True) as job:
-        wait_for(lambda: len(list(out.iterdir())) > 2, "the new run's first file")
-        job.send_signal(signal.SIGINT)
-        assert (job.wait(), job.stderr.read()) == (1, "streamgauge: interrupted\n")
-    assert snapshot(out) == before
-
-
-def test_ctrl_c_within_a_finalizer_still_stops_the_job(clicks):
-    code = """
-import signal, time
-from streamgauge.pipelines import _cli, _job
-
-class Interrupted:
-    def __del__(self):
-        signal.raise_signal(signal.SIGINT)
-
-def job(*_):
-    Interrupted()
-    time.sleep(30)
-
-_job.run_job = job
-_cli.run()
-"""
-    command = [sys.executable, "-c", code, "measure", clicks, "--item=page"]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 1
-    assert done.stderr.endswith("streamgauge: interrupted\n")
-    assert "Exception ignored" not in done.stderr
 
 
 def test_a_job_neither_reads_its_own_archive_nor_saves_over_its_input(clicks, tmp_path):
