@@ -57,7 +57,7 @@ def _ours(broker: str, folder: Path, events: int) -> float:
 def _plain(broker: str, folder: Path, events: int) -> float:
     _fill(jobs.create_topic(broker, "plain", 2), events, _WINDOWS, 1, 1)
     options, environment = jobs.flink_options(folder)
-    port = services.free_port()
+    (port,) = services.free_ports(1)
     expansion = [
         *("java", *services.JAVA, "-cp", f"{services.jars('flink')}/*"),
         *("org.apache.beam.sdk.expansion.service.ExpansionService", port),

@@ -1,4 +1,6 @@
+import importlib
 import os
+import pkgutil
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the test processes already fill the cores
 
@@ -6,6 +8,16 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from benchmarks.harness import MissingData, data
+from streamgauge import pipelines, sketches, transforms
+
+#: hypothesis draws constants from the modules that are loaded. With all of them loaded at once, its
+#: examples do not depend on which tests ran before.
+MODULES = [
+    importlib.import_module(module.name)
+    for package in (sketches, transforms, pipelines)
+    for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
+    if not module.name.endswith("__main__")
+]
 
 settings.register_profile(
     "seeded",

@@ -1,12 +1,10 @@
-import importlib
-import pkgutil
 import subprocess
 import sys
 import typing
 
 from numba.extending import is_jitted
 
-from streamgauge import pipelines, sketches, transforms
+from tests.conftest import MODULES
 
 INTERRUPTED = """
 import signal
@@ -41,11 +39,9 @@ def test_an_interrupt_within_a_kernel_is_a_keyboard_interrupt():
 def test_kernels_return_no_arrays():
     """The reason is at `_jit.kernel`."""
     returns = {
-        f"{module.name}.{name}": str(typing.get_type_hints(value.py_func)["return"])
-        for package in (sketches, transforms, pipelines)
-        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
-        if not module.name.endswith("__main__")
-        for name, value in vars(importlib.import_module(module.name)).items()
+        f"{module.__name__}.{name}": str(typing.get_type_hints(value.py_func)["return"])
+        for module in MODULES
+        for name, value in vars(module).items()
         if is_jitted(value)
     }
     assert len(returns) > 40

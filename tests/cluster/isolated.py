@@ -13,6 +13,8 @@ import struct
 import subprocess
 import sys
 
+import psutil
+
 from tests.cluster import services
 
 _SET_FLAGS, _UP = 0x8914, 0x1
@@ -20,7 +22,9 @@ _UNSHARE = ["unshare", "--net", "--map-root-user"]
 
 
 def is_isolated():
-    return [name for _, name in socket.if_nameindex()] == ["lo"]
+    """Interfaces that are down do not count: some kernels put tunnels in every namespace."""
+    states = psutil.net_if_stats()
+    return {name for name in states if "up" in states[name].flags.split(",")} <= {"lo"}
 
 
 def main(command):

@@ -69,9 +69,12 @@ class Job:
             self.wait_for(lambda known=known: set(self.checkpoints()) - known, "a checkpoint")
 
     def workers(self):
-        children = psutil.Process(self.process.pid).children(recursive=True)
-        alive = (child for child in children if child.status() != psutil.STATUS_ZOMBIE)
-        return [child for child in alive if "sdk_worker_main" in " ".join(child.cmdline())]
+        found = []
+        for child in psutil.Process(self.process.pid).children(recursive=True):
+            with contextlib.suppress(psutil.NoSuchProcess):  # a zombie too
+                if "sdk_worker_main" in " ".join(child.cmdline()):
+                    found.append(child)
+        return found
 
 
 @contextlib.contextmanager

@@ -50,9 +50,10 @@ def prism_binary():
     return binary
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+def free_ports(count):
+    with contextlib.ExitStack() as held:
+        probes = [held.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
+        return [probe.getsockname()[1] for probe in probes]
 
 
 def wait_for(condition, what, seconds=180):
@@ -93,7 +94,7 @@ def running(command, log, **environment):
 @contextlib.contextmanager
 def kafka(folder):
     """A one-node broker. Yields its address, and that of a port which asks for a password."""
-    plain, secured, controller = (f"127.0.0.1:{free_port()}" for _ in range(3))
+    plain, secured, controller = (f"127.0.0.1:{port}" for port in free_ports(3))
     login = 'org.apache.kafka.common.security.plain.PlainLoginModule required user_gauge="s3cret";'
     settings = {
         "process.roles": "broker,controller",
@@ -119,8 +120,11 @@ def kafka(folder):
     java = ["java", *JAVA, "-XX:TieredStopAtLevel=1", "-Xmx1g", "-cp", f"{jars('kafka')}/*"]
     storage = ["kafka.tools.StorageTool", "format", "-t", "c3RyZWFtZ2F1Z2UtdGVzdA", "-c", file]
     subprocess.run([*java, *storage], check=True, capture_output=True)
-    with running([*java, "kafka.Kafka", file], folder / "kafka.log"):
-        wait_for(lambda: listens(int(plain.split(":")[1])), "the Kafka broker")
+    with running([*java, "kafka.Kafka", file], log := folder / "kafka.log") as process:
+        port = int(plain.split(":")[1])
+        wait_for(lambda: process.poll() is not None or listens(port), "the Kafka broker")
+        if process.poll() is not None:
+            raise RuntimeError(f"the broker ended:\n{log.read_text(errors='replace')[-6000:]}")
         yield plain, secured
 
 

@@ -1,15 +1,18 @@
 """The real job on a real Flink cluster, fed by a real Kafka broker."""
 
+import contextlib
 import io
 import json
 from collections import Counter
 
 import fastavro
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
 
+from benchmarks.harness import MissingData, data
 from streamgauge.pipelines._live._feed import Clock
 from streamgauge.pipelines._live._kafka import Kafka
 from streamgauge.pipelines._live._topic import Topic
@@ -26,18 +29,30 @@ FLIGHTS = "--time date --key origin --item destination --window 1w"
 T = 1_700_000_000 // 600 * 600
 
 
-def test_a_backfill_on_flink_gives_the_local_results(real, tmp_path):
-    flights = real("flights-3m.parquet")
+@pytest.fixture(scope="module")
+def flights(tmp_path_factory):
+    """The real flights, or where they are absent, synthetic ones over the same half year."""
+    with contextlib.suppress(MissingData):
+        return data("flights-3m.parquet")
+    random, rows = np.random.default_rng(0), 1_500_000
+    minutes = np.sort(random.integers(0, 181 * 24 * 60, rows)).astype("timedelta64[m]")
+    columns = {"date": np.datetime64("2001-01-01", "us") + minutes}
+    for name in ("origin", "destination"):
+        columns[name] = pa.array(random.zipf(1.5, rows) % 100).cast(pa.large_string())
+    pq.write_table(pa.table(columns), path := tmp_path_factory.mktemp("data") / "flights.parquet")
+    return path
+
+
+def test_a_backfill_on_flink_gives_the_local_results(flights, tmp_path):
     with job(tmp_path, f"measure {flights} {FLIGHTS}") as backfill:
         assert backfill.process.wait(500) == 0, backfill.log()[-6000:]
     assert backfill.results() == results("measure", flights, FLIGHTS)
-    assert backfill.archive.tally()["used"] == 3_000_000
+    assert backfill.archive.tally()["used"] == pq.read_metadata(flights).num_rows
 
 
 def test_the_flights_through_kafka_give_the_backfills_results_while_the_job_runs(
-    real, broker, tmp_path
+    flights, broker, tmp_path
 ):
-    flights = real("flights-3m.parquet")
     table = pq.read_table(flights)
     times = pc.strftime(table["date"], "%Y-%m-%dT%H:%M:%S")
     parts = [
@@ -51,7 +66,7 @@ def test_the_flights_through_kafka_give_the_backfills_results_while_the_job_runs
     url, published = create_topic(broker, "flights", 2), create_topic(broker, "results", 1)
     expected = results("measure", flights, FLIGHTS)
     send(url, texts[:500_000].to_pylist(), 2)
-    with job(tmp_path, f"measure {url} {FLIGHTS} --publish {published}") as live:
+    with job(tmp_path, f"measure {url} {FLIGHTS} --idle 0 --publish {published}") as live:
         early = live.wait_for(live.results, "a first window")
         assert len(early) < len(expected) / 2
         send(url, texts[500_000:].to_pylist(), 2)
@@ -79,7 +94,7 @@ def events(minutes, seed):
 def test_nothing_is_lost_when_a_worker_is_killed_or_the_job_resumes(windows, broker, tmp_path):
     url = create_topic(broker, tmp_path.name, 2)
     flags = f"--time t --key k --item i {windows}"
-    command = f"measure {url} {flags} --checkpointing_interval=2000"
+    command = f"measure {url} {flags} --idle 0 --checkpointing_interval=2000"
     stretches = [events(range(start, start + 4), start) for start in range(0, 16, 4)]
     total = sum(map(len, stretches))
     send(url, stretches[0], 2)

@@ -1,3 +1,4 @@
+import contextlib
 import csv
 import gzip
 import json
@@ -167,11 +168,14 @@ def test_help_imports_nothing_heavy():
 def test_a_terminal_shows_progress(clicks):
     ours, theirs = pty.openpty()
     command = [*STREAMGAUGE, "measure", clicks, "--item=page", "--json"]
-    done = subprocess.run(
-        command, stdout=subprocess.PIPE, stderr=theirs, env={**os.environ, "TERM": "xterm"}
-    )
-    assert json.loads(done.stdout)["events"] == 5
-    assert b"\x1b[?25l" in os.read(ours, 1 << 16)  # the bar hides the cursor
+    environment, shown = {**os.environ, "TERM": "xterm"}, b""
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=theirs, env=environment) as job:
+        os.close(theirs)
+        with open(ours, "rb", buffering=0) as terminal, contextlib.suppress(OSError):  # at its end
+            while text := terminal.read(1 << 16):
+                shown += text
+        assert json.load(job.stdout)["events"] == 5
+    assert b"\x1b[?25l" in shown  # the bar hides the cursor
 
 
 @pytest.mark.parametrize("where", ["closed pipe", "full disk"])
