@@ -42,5 +42,5 @@ def frozen(array: NDArray[Any]) -> NDArray[Any]:
     """A read-only view. numba compiles once per mutability, and Arrow's buffers are read-only."""
     if array.flags.writeable:
         array = array.view()
-        array.flags.writeable = False
+        array.setflags(write=False)
     return array

@@ -9,11 +9,13 @@ from apache_beam import coders
 from apache_beam.metrics import Metrics
 from apache_beam.transforms import userstate
 from apache_beam.transforms.timeutil import TimeDomain
+from apache_beam.transforms.window import GlobalWindows
 from apache_beam.utils.timestamp import Timestamp
 
-from streamgauge.sketches import from_bytes
+from streamgauge.sketches import Sketch, from_bytes
 from streamgauge.transforms._combine import merged
 from streamgauge.transforms._elements import NAMESPACE, Part
+from streamgauge.transforms._partials import RUN_BYTES
 from streamgauge.transforms._schedule import Model, Schedule, Window
 from streamgauge.transforms._stream import Stream
 
@@ -35,7 +37,7 @@ class Backfill(beam.PTransform):
         by_pane = beam.MapTuple(_by_pane).with_output_types(tuple[tuple[bytes, int], bytes])
         panes = parts | "KeyByPane" >> by_pane | "GroupPanes" >> beam.GroupByKey()
         if self._schedule.lifetime == 0 or self._schedule.step is None:
-            return panes | "Windows" >> beam.FlatMap(_run_pane, self._schedule, self._emit)
+            return panes | "Windows" >> beam.ParDo(_RunPanes(self._schedule, self._emit))
         return (
             panes
             | "MergePanes" >> beam.MapTuple(_by_key).with_output_types(Part)
@@ -53,10 +55,29 @@ def _by_key(slot: tuple[bytes, int], blobs: Iterable[bytes]) -> Any:
     return slot[0], (slot[1], next(iter(blobs)) if lone else merged(blobs).to_bytes())
 
 
-def _run_pane(group: Any, schedule: Schedule, emit: Emit) -> Iterator[Any]:
-    (key, pane), blobs = group
-    for window in schedule.advance({}, pane, merged(blobs)):
-        yield emit(key, window)
+class _RunPanes(beam.DoFn):
+    """For panes that are windows by themselves."""
+
+    def __init__(self, schedule: Schedule, emit: Emit) -> None:
+        self._schedule, self._emit = schedule, emit
+
+    def start_bundle(self) -> None:
+        self._run: list[tuple[tuple[bytes, int], Sketch]] = []
+        self._bytes = 0
+
+    def process(self, group: Any) -> Iterable[Any]:
+        slot, blobs = group
+        self._run.append((slot, part := merged(blobs)))
+        self._bytes += part._footprint()
+        return self.finish_bundle() if self._bytes >= RUN_BYTES else ()
+
+    def finish_bundle(self) -> Iterable[Any]:
+        run, self._run, self._bytes = self._run, [], 0
+        return [
+            GlobalWindows.windowed_value_at_end_of_window(self._emit(key, window))
+            for (key, pane), part in run
+            for window in self._schedule.advance({}, pane, part)
+        ]
 
 
 def _run_key(group: Any, schedule: Schedule, emit: Emit) -> Iterator[Any]:

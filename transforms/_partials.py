@@ -10,6 +10,9 @@ from streamgauge.transforms._schedule import Schedule
 
 #: Beam's own table before a shuffle counts accumulators of any size. This one counts bytes.
 BUFFER_BYTES = 128 << 20
+#: Small sketches take each step in runs of this size. Taking one through all steps in turn is
+#: slower, since the code of all of them does not fit the processor's caches.
+RUN_BYTES = 128 << 10
 Slot = tuple[Any, bytes, int]  #: the caller's scope, the key and the pane
 
 
@@ -30,13 +33,18 @@ class Partials:
             after = part._footprint()
             self._parts[slot] = part, after
             self._bytes += after - before
-            yield from self._shed(self._most_bytes)
+            while self._bytes > self._most_bytes:
+                yield from self._shed()
 
     def drain(self) -> Iterator[tuple[Slot, bytes]]:
-        return self._shed(-1)
+        while self._parts:
+            yield from self._shed()
 
-    def _shed(self, most_bytes: int) -> Iterator[tuple[Slot, bytes]]:
-        while self._parts and self._bytes > most_bytes:
+    def _shed(self) -> list[tuple[Slot, bytes]]:
+        """A run of the oldest, which is one sketch unless they are small."""
+        shed, goal = [], self._bytes - min(RUN_BYTES, self._most_bytes // 16)
+        while self._parts and self._bytes >= goal:
             slot, (part, size) = self._parts.popitem(last=False)
             self._bytes -= size
-            yield slot, part.to_bytes()
+            shed.append((slot, part.to_bytes()))
+        return shed
