@@ -76,7 +76,7 @@ def _scan(data: Bytes, delimiter: int, quote: int, final: bool, found: Ints) -> 
                     if byte == quote:
                         closed = place == size or data[place] != quote
                         place += not closed
-                    elif byte == 10 or (byte == 13 and place < size and data[place] != 10):
+                    elif byte == 10 or (byte == 13 and (place == size or data[place] != 10)):
                         breaks += 1
                         first_break = place if first_break < 0 else first_break
                 if place == size:
