@@ -11,15 +11,22 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from streamgauge.pipelines._read import _bytes, _header
+from streamgauge.pipelines._read._quotes import one_record_a_line
 from streamgauge.pipelines._read._records import BROKEN, Records, records
 from streamgauge.pipelines._read._source import Chunk, Reject, Source, Split, excerpt
 
 inspect = _header.inspect
 
 
-def _cut(source: Source, scans: list[Records] | None, text: bytes) -> int:
+def _lines_are_records(source: Source, text: bytes, end: int) -> bool:
     if not source.dialect.quotes or b'"' not in text:
-        return _bytes.after_last_line(text)
+        return True
+    return one_record_a_line(text, end, source.dialect.delimiter or ",")
+
+
+def _cut(source: Source, scans: list[Records] | None, text: bytes) -> int:
+    if _lines_are_records(source, text, end := _bytes.after_last_line(text)):
+        return end
     found = records(text, source.dialect.delimiter or ",", True, final=False)
     if scans is not None:
         scans.append(found)
@@ -51,7 +58,7 @@ def _parse(source: Source, block: bytes, line: int, found: Records | None) -> Ch
         delimiter = re.escape((source.dialect.delimiter or ",").encode())
         block = re.sub(rb'("(?:[^"]|"")*")|(' + delimiter + rb') +(?=")', rb"\1\2", block)
     repeats = len(source.columns) > 1 and source.heading and source.heading in block
-    if not repeats and not (source.dialect.quotes and b'"' in block):
+    if not repeats and _lines_are_records(source, block, len(block)):
         try:
             columns = _columns(source, block)
             return Chunk(columns, range(line, line + len(next(iter(columns.values())))))
