@@ -1,5 +1,5 @@
 """Whole commands from file to result, start-up included, beside their peers. Each is the best
-of up to three runs. The cores are virtual and shared, so times vary by a third between runs."""
+of up to three runs. The cores are virtual and shared, so times vary up to twofold between runs."""
 
 import shutil
 import sys
