@@ -33,7 +33,7 @@ def main(command):
             fcntl.ioctl(control, _SET_FLAGS, struct.pack("16sH22x", b"lo", _UP))
         environment = {n: v for n, v in os.environ.items() if not n.lower().endswith("_proxy")}
         os.execvpe(command[1], command[1:], environment)
-    services.job_server_jar(), services.jars("kafka"), services.prism_binary()  # while online
+    services.fetch()  # while online
     if is_isolated():
         return subprocess.call(command)
     try:

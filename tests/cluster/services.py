@@ -1,4 +1,7 @@
-"""Fetch and run a real Kafka broker, Flink job server and Prism, on loopback only."""
+"""Fetch and run a real Kafka broker, Flink job server and Prism, on loopback only.
+
+`python -m tests.cluster.services` only fetches them, and needs nothing but the standard library.
+"""
 
 import contextlib
 import hashlib
@@ -48,6 +51,12 @@ def prism_binary():
         environment = {**os.environ, "GOBIN": str(binary.parent)}
         subprocess.run(["go", "install", PRISM], check=True, env=environment)
     return binary
+
+
+def fetch():
+    prism_binary()
+    job_server_jar()
+    jars("kafka")
 
 
 def free_ports(count):
@@ -135,3 +144,7 @@ def flink_configuration(folder, **settings):
     settings = dict.fromkeys(hosts, "127.0.0.1") | {"rest.bind-port": 0} | settings
     (folder / "config.yaml").write_text("".join(f"{k}: {v}\n" for k, v in settings.items()))
     return {"FLINK_CONF_DIR": str(folder), "JAVA_TOOL_OPTIONS": " ".join(JAVA)}
+
+
+if __name__ == "__main__":
+    fetch()

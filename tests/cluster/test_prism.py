@@ -1,5 +1,7 @@
 """The transforms and the live job on Prism, which a bare `beam.Pipeline()` picks."""
 
+import logging
+
 import apache_beam as beam
 import pyarrow as pa
 import pytest
@@ -14,6 +16,11 @@ from tests.cluster.jobs import job
 from tests.commands import results
 
 pytestmark = pytest.mark.cluster
+
+# Beam logs this as Python exits, to a stream that pytest has closed, which prints a traceback.
+logging.getLogger("apache_beam.utils.subprocess_server").addFilter(
+    lambda record: not str(record.msg).startswith("Really destroying service")
+)
 
 
 def prism(*flags):
