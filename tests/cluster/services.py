@@ -11,6 +11,7 @@ import socket
 import subprocess
 import time
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 CACHE = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "streamgauge"
@@ -54,9 +55,12 @@ def prism_binary():
 
 
 def fetch():
-    prism_binary()
-    job_server_jar()
-    jars("kafka")
+    """Go compiles while Maven waits for the network."""
+    with ThreadPoolExecutor(1) as pool:
+        prism = pool.submit(prism_binary)
+        job_server_jar()
+        jars("kafka")
+        prism.result()
 
 
 def free_ports(count):
